@@ -1,0 +1,61 @@
+# A part of the program. Its headers are included as "<name>/file.hpp", by the targets that link it alone.
+function(noisestab_part name)
+  list(TRANSFORM ARGN PREPEND ${name}/)
+  add_library(noisestab_${name} STATIC ${ARGN})
+  noisestab_settings(noisestab_${name})
+  set(view ${CMAKE_CURRENT_BINARY_DIR}/include/${name})
+  file(MAKE_DIRECTORY ${view})
+  file(CREATE_LINK ${CMAKE_CURRENT_SOURCE_DIR}/${name} ${view}/${name} SYMBOLIC)
+  target_include_directories(noisestab_${name} PUBLIC ${view})
+endfunction()
+
+noisestab_part(formats
+  csv.cpp
+  limits.cpp
+  matrix_file.cpp
+  matrix_market.cpp
+  number.cpp
+  output_folder.cpp
+  text.cpp
+  text_cells.cpp
+  text_matrix.cpp)
+target_link_libraries(noisestab_formats PUBLIC noisestab::core fmt::fmt)
+
+noisestab_part(config
+  document.cpp
+  load.cpp
+  resolved.cpp
+  table_reader.cpp)
+target_link_libraries(noisestab_config PUBLIC noisestab_formats noisestab::noisestab PRIVATE tomlplusplus::tomlplusplus)
+
+noisestab_part(experiments
+  plan.cpp
+  run.cpp
+  warnings.cpp)
+target_link_libraries(noisestab_experiments PUBLIC noisestab_config
+  PRIVATE noisestab_core_internal noisestab_sde_internal)
+
+noisestab_part(report
+  axis.cpp
+  figures.cpp
+  html.cpp
+  result_files.cpp
+  summary.cpp
+  svg.cpp
+  tables.cpp
+  words.cpp)
+target_link_libraries(noisestab_report PUBLIC noisestab_experiments PRIVATE nlohmann_json::nlohmann_json)
+target_compile_definitions(noisestab_report PUBLIC NOISESTAB_VERSION="${PROJECT_VERSION}")
+
+add_executable(noisestab
+  cli/arguments.cpp
+  cli/console.cpp
+  cli/main.cpp
+  cli/study_commands.cpp)
+noisestab_settings(noisestab)
+set_target_properties(noisestab PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
+target_link_libraries(noisestab PRIVATE noisestab_report noisestab_core_internal CLI11::CLI11)
+
+if(NOISESTAB_BUILD_BENCHMARKS)
+  add_subdirectory(bench)
+endif()

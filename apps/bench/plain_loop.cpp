@@ -1,0 +1,53 @@
+#include "plain_loop.hpp"
+
+#define EIGEN_STACK_ALLOCATION_LIMIT 0
+#include <Eigen/Core>
+#include <boost/random/mersenne_twister.hpp>
+#include <boost/random/normal_distribution.hpp>
+#include <stdexcept>
+
+namespace noisestab::bench {
+namespace {
+
+template <int N, bool InPlanes>
+double fixed_size_loop(const double* f_entries, const double* g_entries, std::int64_t paths, std::int64_t steps) {
+  using State = Eigen::Matrix<double, N, 1>;
+  const Eigen::Matrix<double, N, N> f(f_entries);
+  const Eigen::Matrix<double, N, N> g(g_entries);
+  boost::random::mt19937_64 engine(1);
+  boost::random::normal_distribution<double> normal;
+  double total = 0;
+  for (std::int64_t path = 0; path < paths; ++path) {
+    State x = State::Ones();
+    for (std::int64_t step = 0; step < steps; ++step) {
+      const double w = normal(engine);
+      State y = f * x;
+      if constexpr (InPlanes) {
+        for (Eigen::Index k = 0; k + 1 < N; k += 2) {
+          y(k) -= w * g(k + 1, k) * x(k + 1);
+          y(k + 1) += w * g(k + 1, k) * x(k);
+        }
+      } else {
+        y.noalias() += w * (g * x);
+      }
+      x = y;
+    }
+    total += x.squaredNorm();
+  }
+  return total;
+}
+
+template <int... Sizes>
+auto loop_of_size(int n, bool in_planes) {
+  decltype(&fixed_size_loop<2, true>) loop = nullptr;
+  ((loop = n != Sizes ? loop : in_planes ? fixed_size_loop<Sizes, true> : fixed_size_loop<Sizes, false>), ...);
+  return loop != nullptr ? loop : throw std::invalid_argument("The plain loop is not compiled for this size.");
+}
+
+}  // namespace
+
+double plain_loop(int n, const double* f, const double* g, bool in_planes, std::int64_t paths, std::int64_t steps) {
+  return loop_of_size<2, 3, 6, 7, 16, 64, 256>(n, in_planes)(f, g, paths, steps);
+}
+
+}  // namespace noisestab::bench

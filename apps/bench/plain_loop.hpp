@@ -1,0 +1,14 @@
+#pragma once
+
+#include <cstdint>
+
+namespace noisestab::bench {
+
+/// Euler–Maruyama as a careful user would write it: x ← Fx + ξGx, one path after the other, with fixed-size Eigen
+/// matrices and Boost's mt19937_64 and normal distribution. F and G are given by columns. With `in_planes` the loop
+/// also knows the library's trick: G has 2×2 blocks, so a step needs one matrix product instead of two.
+/// Returns the sum of |x|² at the end. n must be one of the benchmarks' sizes.
+[[gnu::visibility("default")]] double plain_loop(int n, const double* f, const double* g, bool in_planes,
+                                                 std::int64_t paths, std::int64_t steps);
+
+}  // namespace noisestab::bench

@@ -1,0 +1,65 @@
+#include "arguments.hpp"
+
+#include <CLI/CLI.hpp>
+
+namespace noisestab::app {
+
+std::variant<Arguments, int> parse_arguments(int argc, const char* const* argv) {
+  Arguments arguments;
+  std::string out;
+  CLI::App app("Stabilizes linear systems by noise or rotation, certifies the result, and simulates it.", "noisestab");
+  app.set_version_flag("--version", "noisestab " NOISESTAB_VERSION);
+  app.require_subcommand(0, 1);
+  app.footer("Exit status: 0 an answer, 2 bad input, 3 the request has no answer, 1 anything else.");
+
+  const auto add_shared = [&](CLI::App& command) {
+    command.add_option("--out", out, "Folder for the results (default: results/<name of the first file>)")
+        ->type_name("DIR");
+    command.add_option("--threads", arguments.threads, "Number of threads (default: all)")
+        ->type_name("N")
+        ->check(CLI::Range(1, 4096));
+    command.add_flag("--quiet", arguments.quiet, "Print only warnings and errors");
+    command.add_flag("--json", arguments.json, "Print the summary as JSON, and nothing else, on standard output");
+  };
+  const auto add_command = [&](const char* name, const char* description, const char* input, const char* what,
+                               int most) {
+    CLI::App* command = app.add_subcommand(name, description);
+    command->add_option(input, arguments.files, what)
+        ->required()
+        ->expected(1, most)
+        ->allow_extra_args(most != 1)
+        ->type_name("");
+    command->set_version_flag("--version", "noisestab " NOISESTAB_VERSION);
+    add_shared(*command);
+    return command;
+  };
+  add_shared(app);
+
+  for (CLI::App* command : {
+           add_command("run", "Run the experiments of a config file", "CONFIG", "A TOML file", 1),
+           add_command("check", "Validate a config; print it with its defaults, and the size of the work", "CONFIG",
+                       "A TOML file", 1),
+           add_command("stabilize", "Design a stabilizer for drift matrices, certify it and sweep its gain", "FILE",
+                       "One matrix file for each system", -1),
+       }) {
+    command->add_option("--set", arguments.settings, "Override a config key, as in stabilizer.gain=20; may be repeated")
+        ->type_name("KEY=VALUE")
+        ->allow_extra_args(false);
+  }
+
+  try {
+    app.parse(argc, argv);
+  } catch (const CLI::ParseError& error) {
+    return app.exit(error) == 0 ? 0 : 2;
+  }
+  if (app.get_subcommands().empty()) {
+    std::cerr << app.help();
+    return 2;
+  }
+  arguments.command = app.get_subcommands().front()->get_name();
+  arguments.out =
+      out.empty() ? "results" / std::filesystem::path(arguments.files.front()).stem() : std::filesystem::path(out);
+  return arguments;
+}
+
+}  // namespace noisestab::app

@@ -1,0 +1,24 @@
+#pragma once
+
+#include <filesystem>
+#include <string>
+#include <variant>
+#include <vector>
+
+namespace noisestab::app {
+
+struct Arguments {
+  std::string command;
+  /// The config, or the matrices.
+  std::vector<std::string> files;
+  std::vector<std::string> settings;
+  std::filesystem::path out;
+  int threads = 0;
+  bool quiet = false;
+  bool json = false;
+};
+
+/// The arguments, or the exit status if help, the version or a complaint has been printed instead.
+[[nodiscard]] std::variant<Arguments, int> parse_arguments(int argc, const char* const* argv);
+
+}  // namespace noisestab::app

@@ -1,0 +1,14 @@
+#pragma once
+
+#include "arguments.hpp"
+#include "console.hpp"
+
+// Each command throws std::invalid_argument for bad input, and NoSolution for a request without an answer.
+
+namespace noisestab::app {
+
+/// `run` and `stabilize`.
+void run_command(const Arguments& arguments, Console& console);
+void check_command(const Arguments& arguments, Console& console);
+
+}  // namespace noisestab::app

@@ -1,0 +1,71 @@
+#include <fmt/core.h>
+
+#include "commands.hpp"
+#include "config/resolved.hpp"
+#include "parallel.hpp"
+#include "report/result_files.hpp"
+#include "report/words.hpp"
+
+namespace noisestab::app {
+namespace {
+
+Config read_input(const Arguments& arguments, Console& console) {
+  Config config = arguments.command == "stabilize" ? stabilize_config(arguments.files, arguments.settings)
+                                                   : load_config(arguments.files.front(), arguments.settings);
+  for (const std::string& note : config.notes) console.note(note);
+  return config;
+}
+
+Stages shown_stages(const Arguments& arguments, Console& console) {
+  return [&](const std::string& name) -> Execution {
+    console.begin_stage(name);
+    return {arguments.threads, [&](double fraction) { console.show_progress(fraction); }};
+  };
+}
+
+std::string closing_summary(const Plan& plan, const Results& results, const std::filesystem::path& folder) {
+  std::string text = fmt::format("{}\n{}\n", headline(plan, results), setting_in_words(plan));
+  for (const std::string& line : findings(plan, results)) text += fmt::format("  {}\n", line);
+  return text + fmt::format("Report: {}\n", (folder / "report.html").string());
+}
+
+}  // namespace
+
+void run_command(const Arguments& arguments, Console& console) {
+  const auto started = std::chrono::steady_clock::now();
+  Config config = read_input(arguments, console);
+  OutputFolder folder(arguments.out);
+  const Stages stages = shown_stages(arguments, console);
+
+  const Plan plan = make_plan(std::move(config), stages);
+  for (const std::string& line : work_in_words(plan)) console.inform(line);
+  for (const Warning& warning : plan_warnings(plan)) console.warn(warning.message);
+  const Results results = run_plan(plan, stages);
+  for (const Warning& warning : result_warnings(plan, results)) console.warn(warning.message);
+
+  const RunFacts facts{std::chrono::duration<double>(std::chrono::steady_clock::now() - started).count(),
+                       detail::thread_count({arguments.threads})};
+  stage_results(plan, results, facts, folder);
+  for (const std::string& note : folder.commit()) console.note(note);
+  console.clear_bar();
+  if (arguments.json) {
+    print_result(summary_json(plan, results));
+  } else if (!arguments.quiet) {
+    print_result(closing_summary(plan, results, folder.path()));
+  }
+}
+
+void check_command(const Arguments& arguments, Console& console) {
+  const Plan plan = make_plan(read_input(arguments, console), shown_stages(arguments, console));
+  for (const Warning& warning : plan_warnings(plan)) console.warn(warning.message);
+  console.clear_bar();
+  if (arguments.json) return print_result(check_json(plan));
+  std::string text = resolved_config(plan.config).toml + "\n# The size of the work\n";
+  for (std::string line : work_in_words(plan)) {
+    std::ranges::replace(line, '\n', ' ');
+    text += fmt::format("# {}\n", line);
+  }
+  if (!arguments.quiet) print_result(text);
+}
+
+}  // namespace noisestab::app

@@ -1,0 +1,23 @@
+#pragma once
+
+#include <array>
+#include <noisestab/noisestab.hpp>
+#include <string_view>
+
+// The words that configs and results use for the library's enumerations, in the order of their values.
+
+namespace noisestab::app {
+
+using Name = std::string_view;
+
+constexpr std::array<Name, 2> names_of(Calculus /*tag*/) { return {"ito", "stratonovich"}; }
+constexpr std::array<Name, 2> names_of(StabilizerKind /*tag*/) { return {"noise", "rotation"}; }
+constexpr std::array<Name, 4> names_of(Scheme /*tag*/) { return {"splitting", "euler-maruyama", "milstein", "heun"}; }
+constexpr std::array<Name, 4> names_of(Verdict /*tag*/) { return {"stable", "unstable", "marginal", "inconclusive"}; }
+
+template <class Enum>
+constexpr Name name_of(Enum value) {
+  return names_of(value)[static_cast<std::size_t>(value)];
+}
+
+}  // namespace noisestab::app

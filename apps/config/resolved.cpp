@@ -1,0 +1,146 @@
+#include "config/resolved.hpp"
+
+#include <fmt/format.h>
+
+#include "config/names.hpp"
+
+namespace noisestab::app {
+namespace {
+
+constexpr Index kLargestInline = 8;
+
+std::string toml_value(std::string_view text) {
+  std::string result = "\"";
+  for (const char c : text) {
+    if (c == '"' || c == '\\') result += '\\';
+    result += static_cast<unsigned char>(c) < ' ' || c == 0x7f ? fmt::format("\\u{:04x}", c) : std::string(1, c);
+  }
+  return result + '"';
+}
+
+/// The integer −0 would lose its sign.
+std::string toml_value(double number) {
+  return number == 0 && std::signbit(number) ? "-0.0" : fmt::format("{}", number);
+}
+
+std::string toml_value(std::int64_t count) { return std::to_string(count); }
+
+template <class Numbers>
+std::string toml_list(const Numbers& numbers) {
+  std::vector<std::string> items;
+  for (const double number : numbers) items.push_back(toml_value(number));
+  return fmt::format("[{}]", fmt::join(items, ", "));
+}
+
+class ConfigWriter {
+ public:
+  ResolvedConfig write(const Config& config) {
+    set("title", config.title);
+    set("seed", static_cast<std::int64_t>(config.seed));
+    for (std::size_t k = 0; k < config.systems.size(); ++k) write_system(config.systems[k], k + 1);
+    if (config.stabilizer) write_stabilizer(*config.stabilizer);
+    if (config.sweep) {
+      result_.toml += "\n[sweep]\n";
+      set_gains(*config.sweep);
+    }
+    if (config.monte_carlo) write_monte_carlo(*config.monte_carlo);
+    if (config.adaptive) write_adaptive(*config.adaptive);
+    return std::move(result_);
+  }
+
+ private:
+  void set_raw(std::string_view key, std::string_view value) { result_.toml += fmt::format("{} = {}\n", key, value); }
+
+  template <class Value>
+  void set(std::string_view key, const Value& value) {
+    set_raw(key, toml_value(value));
+  }
+
+  template <class Value>
+  void set(std::string_view key, const std::optional<Value>& value) {
+    if (value) set(key, *value);
+  }
+
+  std::string matrix(const Matrix& entries, std::string_view stem) {
+    if (entries.rows() > kLargestInline) {
+      return toml_value(result_.matrix_files.emplace_back(fmt::format("input_{}.mtx", stem), &entries).first);
+    }
+    std::string rows = "[\n";
+    for (const auto& row : entries.rowwise()) rows += fmt::format("  {},\n", toml_list(row));
+    return rows + "]";
+  }
+
+  std::string matrices(const std::vector<Matrix>& list, std::string_view stem) {
+    std::vector<std::string> items;
+    items.reserve(list.size());
+    for (const Matrix& entries : list) items.push_back(matrix(entries, fmt::format("{}_{}", stem, items.size() + 1)));
+    return fmt::format("[{}]", fmt::join(items, ", "));
+  }
+
+  void set_gains(const GainList& gains) {
+    if (const auto& range = gains.range) {
+      set_raw("gains", fmt::format("{{ from = {}, to = {}, points = {}, scale = \"{}\" }}", range->from, range->to,
+                                   range->points, range->logarithmic ? "log" : "linear"));
+    } else if (!gains.values.empty()) {
+      set_raw("gains", toml_list(gains.values));
+    }
+  }
+
+  void write_system(const SystemConfig& system, std::size_t number) {
+    result_.toml += "\n[[system]]\n";
+    set("name", system.name);
+    set_raw("drift", matrix(system.plant.drift(), fmt::format("drift_{}", number)));
+    if (system.plant.noise().empty()) return;
+    set_raw("noise", matrices(system.plant.noise(), fmt::format("noise_{}", number)));
+    set("calculus", name_of(system.plant.calculus()));
+  }
+
+  void write_stabilizer(const StabilizerConfig& stabilizer) {
+    result_.toml += "\n[stabilizer]\n";
+    set("kind", name_of(stabilizer.kind));
+    if (stabilizer.matrices.empty()) {
+      set("structure", "skew");
+      set_raw("frequencies", toml_list(stabilizer.design.frequencies));
+    } else {
+      set_raw("matrix", stabilizer.matrices.size() == 1 ? matrix(stabilizer.matrices[0], "stabilizer")
+                                                        : matrices(stabilizer.matrices, "stabilizer"));
+    }
+    set("target", stabilizer.target);
+    set("gain", stabilizer.gain);
+  }
+
+  void write_simulation(const SimulationConfig& simulation) {
+    set("paths", simulation.paths);
+    set("end_time", simulation.stepping.end_time);
+    set_gains(simulation.gains);
+    set("scheme", name_of(simulation.stepping.scheme));
+    simulation.stepping.step ? set("step", simulation.stepping.step) : set("step", "auto");
+    set("tolerance", simulation.stepping.tolerance);
+  }
+
+  void write_monte_carlo(const MonteCarloConfig& run) {
+    result_.toml += "\n[monte_carlo]\n";
+    write_simulation(run.simulation);
+    set_raw("initial", run.initial.size() > 0 ? toml_list(run.initial) : toml_value("sphere"));
+    set("records", run.simulation.stepping.records);
+    set("keep_paths", run.keep_paths);
+    set("first_path", run.first_path);
+  }
+
+  void write_adaptive(const AdaptiveOptions& options) {
+    result_.toml += "\n[adaptive]\n";
+    set_raw("initial", toml_list(options.initial));
+    set("end_time", options.end_time);
+    set("initial_gain", options.initial_gain);
+    set("power", options.power);
+    set("records", options.records);
+  }
+
+  ResolvedConfig result_;
+};
+
+}  // namespace
+
+ResolvedConfig resolved_config(const Config& config) { return ConfigWriter().write(config); }
+
+}  // namespace noisestab::app

@@ -1,0 +1,79 @@
+#pragma once
+
+#include <toml++/toml.h>
+
+#include <filesystem>
+#include <optional>
+#include <span>
+
+#include "config/names.hpp"
+
+namespace noisestab::app {
+
+/// What all tables of one config share.
+struct ReadingContext {
+  /// The config file; empty if there is none.
+  std::filesystem::path file;
+  std::vector<std::string> problems;
+  std::vector<std::string> notes;
+};
+
+enum class Sign { any, nonnegative, positive };
+
+/// Typed access to one table. A bad value is recorded as a problem and read as absent, so that one pass finds all.
+class TableReader {
+ public:
+  TableReader(const toml::table& table, std::string name, ReadingContext& context)
+      : table_(table), name_(std::move(name)), context_(context) {}
+
+  /// The value, if the table has it. Asking makes the key known.
+  const toml::node* find(std::string_view key);
+  /// Records a problem if the key is missing. `example` is a fitting value.
+  void require(std::string_view key, std::string_view example);
+  /// Records "place: table.key <message>", at the key if it is there and else at the table.
+  void complain(std::string_view key, std::string_view message);
+  /// Records every key that nobody asked for, with the nearest known one.
+  void reject_unknown_keys();
+
+  /// Whether the value is this word.
+  bool is_word(std::string_view key, std::string_view word);
+  std::optional<std::string> text(std::string_view key);
+  std::optional<bool> flag(std::string_view key);
+  std::optional<double> real(std::string_view key, Sign sign);
+  /// A whole number, which may be written as 1e6.
+  std::optional<std::int64_t> count(std::string_view key, std::int64_t least, std::int64_t most);
+  /// A list, or one number.
+  std::optional<std::vector<double>> reals(std::string_view key, Sign sign);
+  /// A nonzero vector; of length n, unless n is zero.
+  std::optional<Vector> state(std::string_view key, Index n);
+  /// A real square matrix as a file name or a list of rows; of size n, unless n is zero.
+  std::optional<Matrix> matrix(std::string_view key, Index n);
+  /// A list of such matrices, or one.
+  std::vector<Matrix> matrices(std::string_view key, Index n);
+  std::optional<TableReader> table(std::string_view key);
+  /// The tables of [[key]].
+  std::vector<TableReader> tables(std::string_view key);
+
+  /// The position among `names`. Letter case, accents and the kind of dash do not matter.
+  std::optional<std::size_t> choice(std::string_view key, std::span<const Name> names);
+  template <class Enum>
+  std::optional<Enum> choice(std::string_view key) {
+    const auto position = choice(key, names_of(Enum{}));
+    return position ? std::optional(static_cast<Enum>(*position)) : std::nullopt;
+  }
+
+ private:
+  void complain(const toml::node& node, std::string_view key, std::string_view message);
+  [[nodiscard]] std::string dotted(std::string_view key) const;
+  std::optional<double> real_at(const toml::node& node, std::string_view key, Sign sign);
+  std::optional<Matrix> matrix_at(const toml::node& node, std::string_view key, Index n);
+  std::optional<Matrix> inline_matrix(const toml::array& rows, std::string_view key);
+  std::optional<Matrix> file_matrix(const toml::node& node, std::string_view key);
+
+  const toml::table& table_;
+  std::string name_;
+  ReadingContext& context_;
+  std::vector<std::string> known_;
+};
+
+}  // namespace noisestab::app

@@ -1,0 +1,125 @@
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <numeric>
+
+#include "experiments/study.hpp"
+#include "formats/number.hpp"
+#include "parallel.hpp"
+
+namespace noisestab::app {
+namespace {
+
+std::vector<LinearSde> plants_of(const Config& config) {
+  std::vector<LinearSde> plants;
+  plants.reserve(config.systems.size());
+  for (const SystemConfig& system : config.systems) plants.push_back(system.plant);
+  return plants;
+}
+
+void require_negative_traces(const Config& config, StabilizerKind kind) {
+  std::string reasons;
+  for (const SystemConfig& system : config.systems) {
+    if (has_negative_trace(system.plant.drift())) continue;
+    const double trace = system.plant.drift().trace();
+    reasons +=
+        fmt::format("{}{} has trace {:.6g}{}: {} keeps the trace, so it can stabilize only systems with trace < 0.",
+                    reasons.empty() ? "" : "\n", system.name, trace, trace < 0 ? ", zero within rounding" : "",
+                    kind == StabilizerKind::noise ? "skew-symmetric noise" : "a skew-symmetric rotation");
+  }
+  if (!reasons.empty()) throw NoSolution(reasons);
+}
+
+Design make_design(Config& config) {
+  if (!config.stabilizer) {
+    return {plants_of(config), StabilizerKind::noise, {Matrix::Zero(config.size(), config.size())}};
+  }
+  StabilizerConfig& stabilizer = *config.stabilizer;
+  if (!stabilizer.matrices.empty()) {
+    // With a gain given, any system can be studied, and "unstable" is an answer.
+    Design design(plants_of(config), stabilizer.kind, stabilizer.matrices);
+    if (!stabilizer.gain && design.is_skew()) require_negative_traces(config, stabilizer.kind);
+    if (!stabilizer.gain && !stabilizer.target && default_target(design.plants()) >= 0) {
+      throw NoSolution(
+          "A system has trace ≥ 0, so the default target is not stable. Set stabilizer.target or stabilizer.gain.");
+    }
+    return design;
+  }
+  require_negative_traces(config, stabilizer.kind);
+  if (std::vector<double>& frequencies = stabilizer.design.frequencies; frequencies.empty()) {
+    frequencies.resize(config.size() / 2);
+    std::iota(frequencies.begin(), frequencies.end(), 1.0);
+  }
+  return stabilizer.kind == StabilizerKind::noise ? design_noise(plants_of(config), stabilizer.design)
+                                                  : design_rotation(plants_of(config), stabilizer.design);
+}
+
+void choose_gain(Plan& plan, StabilizerConfig& stabilizer, const Stages& stages) {
+  const double target = stabilizer.target.value_or(default_target(plan.design.plants()));
+  stabilizer.target = target;
+  plan.search = search_gains(plan.design, {.target = target, .execution = stages("Searching for the gain")});
+  if (!stabilizer.gain) stabilizer.gain = plan.search.target_gain;
+  if (!stabilizer.gain) {
+    throw NoSolution(fmt::format(
+        "No gain brings every system to the target {:.6g}{}. The lowest mean-square abscissa found is {:.6g}, at gain "
+        "{:.6g}. "
+        "Set stabilizer.target above that, or set stabilizer.gain to study the systems anyway.",
+        target, plan.search.conclusive ? "" : " with a proof", plan.search.best_abscissa, plan.search.best_gain));
+  }
+  plan.gain = *stabilizer.gain;
+}
+
+GainList default_sweep(const Plan& plan) {
+  const double largest = std::max(plan.gain, plan.search.critical_gain.value_or(0));
+  const double reach = 1.5 * (largest > 0 ? largest : std::max(plan.search.best_gain, 1.0));
+  // Two digits make a tidy axis.
+  const GainRange range{0, parse_real(fmt::format("{:.2g}", reach)).value_or(reach),
+                        plan.config.size() <= 32    ? 101
+                        : plan.config.size() <= 128 ? 21
+                                                    : 11};
+  return {range.values(), range};
+}
+
+std::vector<Case> plan_cases(const Plan& plan, SimulationConfig& simulation, const Execution& execution) {
+  if (simulation.gains.values.empty()) simulation.gains.values = {plan.gain};
+  std::vector<Case> cases;
+  for (std::size_t system = 0; system < plan.config.systems.size(); ++system) {
+    for (const double gain : simulation.gains.values) cases.push_back({system, gain, {}});
+  }
+
+  // One tolerance serves all cases: the strictest of their defaults.
+  StepOptions& stepping = simulation.stepping;
+  if (!stepping.step && !stepping.tolerance) {
+    std::vector<double> tolerances(cases.size());
+    detail::parallel_for(std::ssize(cases), detail::part_of(execution, 0, 0.2), [&](Index k, const detail::Tick&) {
+      const Abscissa rate =
+          mean_square_abscissa(plan.design.system(cases[k].system, cases[k].gain), {.tolerance = 1e-4});
+      tolerances[k] = default_tolerance(rate.value, stepping.end_time);
+    });
+    stepping.tolerance = std::ranges::min(tolerances);
+  }
+  detail::parallel_for(std::ssize(cases), detail::part_of(execution, 0.2, 1), [&](Index k, const detail::Tick&) {
+    cases[k].grid = plan_steps(plan.design.system(cases[k].system, cases[k].gain), stepping);
+  });
+  stepping.records = cases.front().grid.records;
+  return cases;
+}
+
+}  // namespace
+
+std::string Plan::label(std::size_t system, double at_gain) const {
+  return config.stabilizer ? fmt::format("{} at gain {:.6g}", name(system), at_gain) : name(system);
+}
+
+Plan make_plan(Config config, const Stages& stages) {
+  Design design = make_design(config);
+  Plan plan{std::move(config), std::move(design), 0, {}, {}};
+  if (plan.config.stabilizer) choose_gain(plan, *plan.config.stabilizer, stages);
+  if (plan.config.sweep && plan.config.sweep->values.empty()) plan.config.sweep = default_sweep(plan);
+  if (plan.config.monte_carlo) {
+    plan.monte_carlo = plan_cases(plan, plan.config.monte_carlo->simulation, stages("Choosing the Monte Carlo step"));
+  }
+  return plan;
+}
+
+}  // namespace noisestab::app

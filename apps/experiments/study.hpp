@@ -1,0 +1,61 @@
+#pragma once
+
+#include "config/config.hpp"
+
+// config → plan → results.
+
+namespace noisestab::app {
+
+/// Announces a stage of the work by name, and gives the way to run it.
+using Stages = std::function<Execution(const std::string& name)>;
+
+/// One simulation: a system at a gain.
+struct Case {
+  std::size_t system = 0;
+  double gain = 0;
+  TimeGrid grid;
+};
+
+/// The design, its gain and the steps: all that must be computed to know the size of the work.
+struct Plan {
+  /// With every default filled in.
+  Config config;
+  /// Without a stabilizer, M is zero.
+  Design design;
+  double gain = 0;
+  GainSearch search;
+  std::vector<Case> monte_carlo;
+
+  [[nodiscard]] const std::string& name(std::size_t system) const { return config.systems[system].name; }
+  /// "A1 at gain 20"
+  [[nodiscard]] std::string label(std::size_t system, double at_gain) const;
+  [[nodiscard]] std::string label(const Case& one) const { return label(one.system, one.gain); }
+};
+
+struct Warning {
+  std::string code;
+  std::string message;
+};
+
+/// The lists run parallel to the plan's systems or cases, and are empty for what was not asked.
+struct Results {
+  /// At the stabilizer's gain.
+  std::vector<SweepPoint> systems;
+  /// The plan's, unless the sweep showed more crossings.
+  GainSearch search;
+  std::vector<std::vector<SweepPoint>> sweep;
+  std::vector<Ensemble> monte_carlo;
+  std::vector<AdaptiveRun> adaptive;
+  std::vector<Warning> warnings;
+};
+
+/// Throws NoSolution if no stabilizer or no gain can do what the config asks.
+[[nodiscard]] Plan make_plan(Config config, const Stages& stages);
+
+[[nodiscard]] Results run_plan(const Plan& plan, const Stages& stages);
+
+/// What is known before the run, and what the results add.
+[[nodiscard]] std::vector<Warning> plan_warnings(const Plan& plan);
+[[nodiscard]] std::vector<Warning> result_warnings(const Plan& plan, const Results& results);
+
+}  // namespace noisestab::app

@@ -1,0 +1,37 @@
+#pragma once
+
+#include <cstdint>
+#include <noisestab/core/types.hpp>
+#include <string>
+#include <string_view>
+
+// Limits on input, far above real use. They turn a wrong number into a message instead of a dead machine.
+
+namespace noisestab::app {
+
+/// Bad input. The message gives the place, the value, the rule and a remedy, and the program exits with status 2.
+class InputError : public std::invalid_argument {
+ public:
+  using std::invalid_argument::invalid_argument;
+};
+
+inline constexpr Index kMostRows = 20'000;
+inline constexpr std::uintmax_t kLargestMatrixFile = std::uintmax_t{4} << 30;
+inline constexpr std::uintmax_t kLargestConfig = std::uintmax_t{16} << 20;
+inline constexpr int kDeepestNesting = 32;
+inline constexpr Index kMostSystems = 1000;
+inline constexpr Index kMostGains = 100'000;
+inline constexpr Index kMostRecords = 1'000'000;
+inline constexpr std::int64_t kMostPaths = 1'000'000'000'000'000;
+inline constexpr double kLargestOutput = 8.0 * (1 << 30);
+
+/// "1.5 GiB"
+[[nodiscard]] std::string in_bytes(double bytes);
+
+/// Throws InputError if `what` needs more than the least of the machine's memory and the process's limits.
+void require_memory(double bytes, std::string_view what, std::string_view remedy);
+
+/// Throws InputError unless a matrix of this shape is within the limits and fits in memory.
+void require_shape(std::string_view place, double rows, double cols, bool complex);
+
+}  // namespace noisestab::app

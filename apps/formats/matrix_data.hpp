@@ -1,0 +1,33 @@
+#pragma once
+
+#include <noisestab/core/types.hpp>
+#include <string>
+#include <vector>
+
+namespace noisestab::app {
+
+/// A matrix as a file holds it: finite, of any shape, real or complex.
+struct MatrixData {
+  MatrixData() = default;
+  explicit MatrixData(Matrix values) : real(std::move(values)) {}
+  explicit MatrixData(const ComplexMatrix& values) : real(values.real()), imag(values.imag()) {}
+
+  [[nodiscard]] bool is_complex() const { return imag.size() > 0; }
+  [[nodiscard]] std::complex<double> at(Index row, Index col) const {
+    return {real(row, col), is_complex() ? imag(row, col) : 0};
+  }
+  /// Makes the matrix complex if the value is.
+  void set(Index row, Index col, std::complex<double> value) {
+    if (value.imag() != 0 && !is_complex()) imag.setZero(real.rows(), real.cols());
+    real(row, col) = value.real();
+    if (is_complex()) imag(row, col) = value.imag();
+  }
+
+  Matrix real;
+  /// Empty for a real matrix.
+  Matrix imag;
+  /// What the reader skipped or assumed, for the user to see.
+  std::vector<std::string> notes;
+};
+
+}  // namespace noisestab::app

@@ -1,0 +1,145 @@
+#include "report/figures.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "report/plot.hpp"
+
+namespace noisestab::app {
+namespace {
+
+/// Beyond these, plots become unreadable; the CSV files hold everything.
+constexpr std::size_t kMostCasesDrawn = 24;
+constexpr std::size_t kMostPathsDrawn = 20;
+
+template <class Range, class Pick>
+std::vector<double> column(const Range& range, const Pick& pick) {
+  std::vector<double> values;
+  values.reserve(range.size());
+  for (const auto& item : range) values.push_back(std::invoke(pick, item));
+  return values;
+}
+
+/// Dashes tell curves apart in print too.
+Curve system_curve(const Plan& plan, std::size_t system, std::vector<double> x, std::vector<double> y) {
+  constexpr std::array kStrokes{Stroke::solid, Stroke::dashed, Stroke::dash_dotted, Stroke::dotted};
+  return {system < 12 ? plan.name(system) : "", std::move(x), std::move(y), static_cast<int>(system),
+          kStrokes[system % 4]};
+}
+
+/// One large value must not flatten the part near zero, where the verdict changes.
+void keep_threshold_visible(Plot& plot) {
+  double above = 0;
+  double below = 0;
+  for (const Curve& curve : plot.curves) {
+    above = std::max(above, std::ranges::max(curve.y));
+    below = std::max(below, -std::ranges::min(curve.y));
+  }
+  for (const Rule& rule : plot.rules) below = std::max(below, rule.vertical ? 0 : -rule.at);
+  const auto [small, large] = std::minmax(above, below);
+  if (large < 20 * small || small <= 1e-12 * large) return;
+  plot.y = {plot.y.label + " (log away from 0)", Scale::signed_log, small / 4};
+}
+
+/// The mean-square abscissa or, for `drift`, that of the drift.
+Plot sweep_plot(const Plan& plan, const Results& results, bool drift) {
+  const std::optional<GainRange> range = plan.config.sweep ? plan.config.sweep->range : std::nullopt;
+  Plot plot{drift ? "Growth rate of |x| against the gain" : "Growth rate of E|x|² against the gain",
+            {"gain", range && range->logarithmic ? Scale::log : Scale::linear},
+            {drift ? "drift abscissa" : "mean-square abscissa"}};
+  plot.rules.push_back({"stable below 0", 0, false, kBlack, Stroke::solid});
+  const auto pick = [&](const SweepPoint& point) -> const Abscissa& { return drift ? point.drift : point.mean_square; };
+  std::vector<double> limits;
+  for (std::size_t k = 0; k < results.sweep.size(); ++k) {
+    std::vector<SweepPoint> points = results.sweep[k];
+    std::ranges::sort(points, {}, &SweepPoint::gain);
+    plot.curves.push_back(system_curve(plan, k, column(points, &SweepPoint::gain),
+                                       column(points, [&](const SweepPoint& point) { return pick(point).value; })));
+    limits.push_back(large_gain_limit(plan.design.plants()[k]) / (drift ? 2 : 1));
+  }
+  if (plan.design.is_skew()) {
+    const double limit = std::ranges::max(limits);
+    const bool common = limit - std::ranges::min(limits) <= 1e-9 * std::abs(limit);
+    plot.rules.push_back({fmt::format("{}limit {:.4g}", common ? "" : "highest ", limit), limit});
+  }
+  if (const double critical = results.search.critical_gain.value_or(0); critical > 0) {
+    plot.rules.push_back({fmt::format("critical gain {:.4g}", critical), critical, true, kBlack, Stroke::dashed});
+  }
+  plot.rules.push_back({fmt::format("gain used {:.4g}", plan.gain), plan.gain, true, 2, Stroke::solid});
+  keep_threshold_visible(plot);
+  return plot;
+}
+
+Plot ensemble_plot(const std::string& label, const Ensemble& ensemble) {
+  const auto& records = ensemble.records;
+  const std::vector<double> times = column(records, &EnsembleRecord::time);
+  const auto error_band = [&](double sign) {
+    return column(records, [&](const EnsembleRecord& record) {
+      return record.log_mean_square + std::log(std::max(1 + 2 * sign * record.relative_stderr, 0.01));
+    });
+  };
+  const auto squared = [&](double EnsembleRecord::*quantile) {
+    return column(records, [&](const EnsembleRecord& record) { return 2 * (record.*quantile); });
+  };
+  return {
+      label + ": ensemble",
+      {"time"},
+      {"|x|²", Scale::exponential},
+      {{"5% to 95% of paths", times, squared(&EnsembleRecord::log_norm_q05), squared(&EnsembleRecord::log_norm_q95), 5},
+       {"± 2 standard errors", times, error_band(-1), error_band(1), 1}},
+      {{"median", times, squared(&EnsembleRecord::log_norm_q50), 0, Stroke::dash_dotted, 1.3},
+       {"sample mean", times, column(records, &EnsembleRecord::log_mean_square), 1},
+       {"exact E|x|²", times, column(records, &EnsembleRecord::exact_log_mean_square), kBlack, Stroke::dashed, 1.6}}};
+}
+
+Plot paths_plot(const std::string& label, const Ensemble& ensemble) {
+  Plot plot{label + ": sample paths", {"time"}, {"|x|", Scale::exponential}};
+  for (std::size_t k = 0; k < std::min(ensemble.paths.size(), kMostPathsDrawn); ++k) {
+    const SamplePath& path = ensemble.paths[k];
+    plot.curves.push_back({ensemble.paths.size() <= 6 ? fmt::format("path {}", path.index) : "",
+                           column(ensemble.records, &EnsembleRecord::time),
+                           {path.log_norm.begin(), path.log_norm.end()},
+                           static_cast<int>(k),
+                           Stroke::solid,
+                           1.3});
+  }
+  return plot;
+}
+
+std::vector<Figure> adaptive_figures(const Plan& plan, const std::vector<AdaptiveRun>& runs) {
+  Plot gains{"Adaptive gain", {"time"}, {"gain"}};
+  Plot norms{"State under the adaptive gain", {"time"}, {"|x|", Scale::exponential}};
+  for (std::size_t k = 0; k < runs.size(); ++k) {
+    const std::vector<double> times = column(runs[k].records, &AdaptiveRecord::time);
+    gains.curves.push_back(system_curve(plan, k, times, column(runs[k].records, &AdaptiveRecord::gain)));
+    norms.curves.push_back(system_curve(plan, k, times, column(runs[k].records, &AdaptiveRecord::log_norm)));
+  }
+  if (const auto critical = plan.search.critical_gain) {
+    gains.rules.push_back({fmt::format("critical gain {:.4g}", *critical), *critical, false, kBlack, Stroke::dashed});
+  }
+  return {{"adaptive_gain.svg", to_svg(gains)}, {"adaptive_norm.svg", to_svg(norms)}};
+}
+
+}  // namespace
+
+Figures draw_figures(const Plan& plan, const Results& results) {
+  Figures figures;
+  if (!results.sweep.empty()) {
+    const bool noise_free =
+        plan.design.kind() == StabilizerKind::rotation &&
+        std::ranges::all_of(plan.design.plants(), [](const auto& plant) { return plant.noise().empty(); });
+    figures.sweep.push_back({"sweep.svg", to_svg(sweep_plot(plan, results, noise_free))});
+  }
+  for (std::size_t k = 0; k < std::min(results.monte_carlo.size(), kMostCasesDrawn); ++k) {
+    const std::string label = plan.label(plan.monte_carlo[k]);
+    const Ensemble& ensemble = results.monte_carlo[k];
+    figures.monte_carlo.push_back({fmt::format("monte_carlo_{}.svg", k + 1), to_svg(ensemble_plot(label, ensemble))});
+    if (ensemble.paths.empty()) continue;
+    figures.monte_carlo.push_back({fmt::format("paths_{}.svg", k + 1), to_svg(paths_plot(label, ensemble))});
+  }
+  if (!results.adaptive.empty()) figures.adaptive = adaptive_figures(plan, results.adaptive);
+  return figures;
+}
+
+}  // namespace noisestab::app

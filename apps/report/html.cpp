@@ -1,0 +1,199 @@
+#include "report/html.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+
+#include "config/names.hpp"
+#include "config/resolved.hpp"
+#include "report/plot.hpp"
+#include "report/words.hpp"
+
+namespace noisestab::app {
+namespace {
+
+constexpr std::string_view kStyle = R"(
+body { font: 16px/1.5 system-ui, sans-serif; color: #222; background: #fff; max-width: 64rem; margin: 0 auto;
+       padding: 1rem; overflow-wrap: break-word; }
+h1 { font-size: 1.6rem; line-height: 1.25; margin: .5rem 0; }
+h2 { font-size: 1.2rem; margin-top: 2rem; border-bottom: 1px solid #ddd; }
+p, ul { max-width: 48rem; }
+.verdict { font-size: 1.25rem; font-weight: 600; padding: .6rem 1rem; max-width: none; border-left: 6px solid #d55e00;
+           background: #fbeee4; }
+.verdict.stable { border-color: #0072b2; background: #e6f1f8; }
+.warning { padding: .4rem 1rem; border-left: 6px solid #e69f00; background: #fdf6e3; max-width: none; }
+.table { overflow-x: auto; }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums; font-size: .95rem; }
+th, td { text-align: left; vertical-align: top; padding: .25rem 1rem .25rem 0; border-bottom: 1px solid #e4e4e4; }
+.figures { display: grid; grid-template-columns: repeat(auto-fit, minmax(min(100%, 26rem), 1fr)); gap: 1rem;
+           margin-top: 1rem; }
+figure { margin: 0; max-width: 40rem; }
+svg { width: 100%; height: auto; }
+figcaption, footer { font-size: .85rem; color: #555; }
+pre { overflow-x: auto; background: #f6f6f6; padding: .8rem; }
+@media (max-width: 40rem) {
+  thead { display: none; }
+  table, tbody, tr { display: block; }
+  tr { border-bottom: 1px solid #ccc; padding: .4rem 0; }
+  td { display: flex; justify-content: space-between; gap: 1rem; border: 0; padding: 0; text-align: right; }
+  td::before { content: attr(data-label); color: #555; text-align: left; }
+}
+)";
+
+using TableRow = std::vector<std::string>;
+
+/// With a proper minus sign, which also keeps a line from breaking after it.
+std::string number(double value, int digits = 6) {
+  if (std::isnan(value)) return "undefined";
+  return fmt::format("{}{:.{}g}", value < 0 ? "−" : "", std::abs(value), digits);
+}
+
+class ReportWriter {
+ public:
+  ReportWriter(const Plan& plan, const Results& results, const Figures& figures)
+      : plan_(plan), results_(results), figures_(figures) {}
+
+  std::string write() {
+    write_verdict();
+    if (!results_.sweep.empty()) write_sweep();
+    if (plan_.config.monte_carlo) write_monte_carlo(*plan_.config.monte_carlo);
+    if (plan_.config.adaptive) write_adaptive(*plan_.config.adaptive);
+    element("h2", "Settings");
+    body_ +=
+        fmt::format("<details><summary>The config, with every default filled in</summary><pre>{}</pre></details>\n",
+                    escaped(resolved_config(plan_.config).toml));
+    return fmt::format(R"(<!DOCTYPE html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>{}</title>
+<style>{}</style>
+</head>
+<body>
+{}<footer><p>Made by noisestab. The stabilizer follows Damm and Faßbender, <i>Simultaneous hollowisation, joint
+numerical range, and stabilization by noise</i>.</p></footer>
+</body>
+</html>
+)",
+                       escaped(plan_.config.title), kStyle, body_);
+  }
+
+ private:
+  void element(std::string_view tag, std::string_view text, std::string_view style = "") {
+    body_ += fmt::format("<{0}{1}>{2}</{0}>\n", tag, style.empty() ? "" : fmt::format(" class=\"{}\"", style),
+                         escaped(text));
+  }
+
+  void table(const TableRow& header, const std::vector<TableRow>& rows) {
+    body_ += "<div class=\"table\"><table>\n<thead><tr>";
+    for (const std::string& cell : header) element("th", cell);
+    body_ += "</tr></thead>\n";
+    for (const TableRow& row : rows) {
+      body_ += "<tr>";
+      for (std::size_t k = 0; k < row.size(); ++k) {
+        body_ += fmt::format("<td data-label=\"{}\">{}</td>", escaped(header[k]), escaped(row[k]));
+      }
+      body_ += "</tr>\n";
+    }
+    body_ += "</table></div>\n";
+  }
+
+  void show(const std::vector<Figure>& figures) {
+    body_ += "<div class=\"figures\">\n";
+    for (const Figure& figure : figures) {
+      body_ += fmt::format("<figure>{}<figcaption>{}</figcaption></figure>\n", figure.svg, figure.file);
+    }
+    body_ += "</div>\n";
+  }
+
+  void write_verdict() {
+    element("h1", plan_.config.title);
+    const bool stable = std::ranges::all_of(
+        results_.systems, [](const SweepPoint& point) { return point.mean_square.verdict == Verdict::stable; });
+    element("p", headline(plan_, results_), stable ? "verdict stable" : "verdict");
+    element("p", setting_in_words(plan_));
+
+    TableRow header{"System", "Verdict", "Growth rate of E|x|²", "Proven bounds", "Drift abscissa"};
+    if (plan_.config.stabilizer) header.emplace_back("Other gains");
+    std::vector<TableRow> rows;
+    for (std::size_t k = 0; k < results_.systems.size(); ++k) {
+      const Abscissa& abscissa = results_.systems[k].mean_square;
+      // Widened by more than printing can round them inwards.
+      const auto [lower, upper] = abscissa.bounds;
+      rows.push_back({plan_.name(k), std::string(name_of(abscissa.verdict)), number(abscissa.value),
+                      fmt::format("{} to {}", number(lower - 5e-9 * std::abs(lower), 9),
+                                  number(upper + 5e-9 * std::abs(upper), 9)),
+                      number(results_.systems[k].drift.value)});
+      if (plan_.config.stabilizer) rows.back().push_back(stable_gains(results_.search.plants[k]));
+    }
+    table(header, rows);
+    element("p",
+            "A system is mean-square stable if E|x|² decays, that is, if its growth rate (the mean-square abscissa) is "
+            "negative. The verdict follows from the bounds, which include rounding errors, and not from samples. The "
+            "drift abscissa is the growth rate of |x| without any noise.");
+    for (const Warning& warning : results_.warnings) element("p", "Warning: " + warning.message, "warning");
+  }
+
+  void write_sweep() {
+    element("h2", "Sweep over the gain");
+    element(
+        "p",
+        std::string("A system is stable where its curve lies below zero, and the critical gain is the last crossing.") +
+            (plan_.design.is_skew() ? " The limit is what a designed stabilizer tends to as the gain grows." : "") +
+            " The values are in sweep.csv.");
+    show(figures_.sweep);
+  }
+
+  void write_monte_carlo(const MonteCarloConfig& config) {
+    element("h2", "Monte Carlo");
+    element("p", fmt::format(
+                     "{} for each case, with the {} scheme, from {}. The scheme's own growth rate shows the error "
+                     "of its step. Rare paths carry the mean of |x|², so the sample mean needs many effective paths.",
+                     config.simulation.paths == 1 ? "One path" : fmt::format("{} paths", config.simulation.paths),
+                     name_of(config.simulation.stepping.scheme),
+                     config.initial.size() > 0 ? "the given state" : "random points of the unit sphere"));
+    std::vector<TableRow> rows;
+    for (std::size_t k = 0; k < results_.monte_carlo.size(); ++k) {
+      const TimeGrid& grid = results_.monte_carlo[k].grid;
+      const EnsembleRecord& last = results_.monte_carlo[k].records.back();
+      rows.push_back(
+          {plan_.label(plan_.monte_carlo[k]), number(grid.step, 3), number(grid.mean_square_abscissa, 5),
+           number(grid.scheme_abscissa, 5),
+           fmt::format("{} ± {}", number(std::exp(last.log_mean_square - last.exact_log_mean_square), 3),
+                       number(last.relative_stderr * std::exp(last.log_mean_square - last.exact_log_mean_square), 2)),
+           fmt::format("{:.0f}", last.effective_paths)});
+    }
+    table({"Case", "Step", "True growth rate", "Scheme's growth rate", "Final sample mean over exact",
+           "Final effective paths"},
+          rows);
+    show(figures_.monte_carlo);
+  }
+
+  void write_adaptive(const AdaptiveOptions& options) {
+    element("h2", "Adaptive gain");
+    element("p", fmt::format(
+                     "The gain starts at {} and tunes itself: it grows at the rate |x|{} until the state has decayed.",
+                     number(options.initial_gain), options.power == 1 ? "" : " to the power " + number(options.power)));
+    std::vector<TableRow> rows;
+    for (std::size_t k = 0; k < results_.adaptive.size(); ++k) {
+      const AdaptiveRun& run = results_.adaptive[k];
+      rows.push_back({plan_.name(k), number(run.final_gain), run.settled ? "yes" : "no"});
+    }
+    table({"System", fmt::format("Gain at t = {}", number(options.end_time)), "Settled"}, rows);
+    show(figures_.adaptive);
+  }
+
+  const Plan& plan_;
+  const Results& results_;
+  const Figures& figures_;
+  std::string body_;
+};
+
+}  // namespace
+
+std::string report_html(const Plan& plan, const Results& results, const Figures& figures) {
+  return ReportWriter(plan, results, figures).write();
+}
+
+}  // namespace noisestab::app

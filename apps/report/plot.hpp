@@ -1,0 +1,75 @@
+#pragma once
+
+#include <string>
+#include <string_view>
+#include <vector>
+
+namespace noisestab::app {
+
+enum class Scale {
+  linear,
+  /// Logarithmic, for positive values.
+  log,
+  /// Logarithmic, for values that are given as their natural logarithms.
+  exponential,
+  /// Linear near zero and logarithmic beyond, for values of both signs and very different sizes.
+  signed_log,
+};
+
+struct Axis {
+  std::string label;
+  Scale scale = Scale::linear;
+  /// For signed_log, about where the linear part ends.
+  double knee = 1;
+};
+
+enum class Stroke { solid, dashed, dotted, dash_dotted, points };
+
+/// The colour that is not from the palette.
+inline constexpr int kBlack = -1;
+
+/// Points that are not finite leave a gap. Whatever has a label appears in the legend.
+struct Curve {
+  std::string label;
+  std::vector<double> x;
+  std::vector<double> y;
+  int colour = 0;
+  Stroke stroke = Stroke::solid;
+  double width = 2;
+};
+
+struct Band {
+  std::string label;
+  std::vector<double> x;
+  std::vector<double> low;
+  std::vector<double> high;
+  int colour = 0;
+};
+
+/// A line across the whole plot. A vertical one is left out if it lies beyond the curves.
+struct Rule {
+  std::string label;
+  double at = 0;
+  bool vertical = false;
+  int colour = kBlack;
+  Stroke stroke = Stroke::dotted;
+};
+
+struct Plot {
+  std::string title;
+  Axis x;
+  Axis y;
+  std::vector<Band> bands{};
+  std::vector<Curve> curves{};
+  std::vector<Rule> rules{};
+  /// Room to the left and right of the data, as a fraction of its range.
+  double x_margin = 0;
+};
+
+/// A standalone SVG document, which can also stand inside HTML.
+[[nodiscard]] std::string to_svg(const Plot& plot);
+
+/// Text for HTML or SVG, in an element or an attribute.
+[[nodiscard]] std::string escaped(std::string_view text);
+
+}  // namespace noisestab::app

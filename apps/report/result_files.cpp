@@ -1,0 +1,32 @@
+#include "report/result_files.hpp"
+
+#include <fmt/core.h>
+
+#include "config/resolved.hpp"
+#include "formats/matrix_market.hpp"
+#include "report/html.hpp"
+#include "report/tables.hpp"
+
+namespace noisestab::app {
+
+void stage_results(const Plan& plan, const Results& results, const RunFacts& facts, OutputFolder& folder) {
+  folder.stage("summary.json", summary_json(plan, results));
+  folder.stage("run.json", run_json(facts));
+  const ResolvedConfig resolved = resolved_config(plan.config);
+  folder.stage("resolved.toml", resolved.toml);
+  for (const auto& [name, matrix] : resolved.matrix_files) folder.stage(name, to_matrix_market(MatrixData(*matrix)));
+
+  for (std::size_t k = 0; plan.config.stabilizer && k < plan.design.matrices().size(); ++k) {
+    folder.stage(k == 0 ? "stabilizer.mtx" : fmt::format("stabilizer_{}.mtx", k + 1),
+                 to_matrix_market(MatrixData(plan.design.matrices()[k])));
+  }
+  stage_tables(plan, results, folder);
+
+  const Figures figures = draw_figures(plan, results);
+  for (const auto* section : {&figures.sweep, &figures.monte_carlo, &figures.adaptive}) {
+    for (const Figure& figure : *section) folder.stage(figure.file, figure.svg);
+  }
+  folder.stage("report.html", report_html(plan, results, figures));
+}
+
+}  // namespace noisestab::app

@@ -1,0 +1,11 @@
+#pragma once
+
+#include "formats/output_folder.hpp"
+#include "report/summary.hpp"
+
+namespace noisestab::app {
+
+/// Stages every file of a run.
+void stage_results(const Plan& plan, const Results& results, const RunFacts& facts, OutputFolder& folder);
+
+}  // namespace noisestab::app

@@ -1,0 +1,114 @@
+#include "report/summary.hpp"
+
+#include "config/names.hpp"
+#include "config/resolved.hpp"
+#include "report/json.hpp"
+#include "report/words.hpp"
+
+namespace noisestab::app {
+namespace {
+
+constexpr int kSummaryFormat = 1;
+
+/// [make(0), ..., make(count − 1)]
+template <class Make>
+Json list_of(std::size_t count, const Make& make) {
+  Json list = Json::array();
+  for (std::size_t k = 0; k < count; ++k) list.push_back(make(k));
+  return list;
+}
+
+Json stabilizer_json(const Plan& plan, const Results& results) {
+  if (!plan.config.stabilizer) return {};
+  return {{"kind", name_of(plan.design.kind())},
+          {"structure", plan.design.is_skew() ? "skew" : "general"},
+          {"channels", plan.design.matrices().size()},
+          {"gain", plan.gain},
+          {"critical_gain", or_null(results.search.critical_gain)},
+          {"norm", plan.design.norm(plan.gain)},
+          {"target", or_null(plan.config.stabilizer->target)}};
+}
+
+Json system_json(const Plan& plan, const Results& results, std::size_t k) {
+  const auto& [gain, drift, mean_square] = results.systems[k];
+  const PlantGains& gains = results.search.plants[k];
+  const auto crossing = [&](std::size_t j) -> Json {
+    return {{"gain", gains.crossings[j].gain}, {"stabilizes", gains.crossings[j].stabilizes}};
+  };
+  return {{"name", plan.name(k)},
+          {"drift_abscissa", drift.value},
+          {"drift_bounds", {drift.bounds.lower, drift.bounds.upper}},
+          {"mean_square_abscissa", mean_square.value},
+          {"bounds", {mean_square.bounds.lower, mean_square.bounds.upper}},
+          {"verdict", name_of(mean_square.verdict)},
+          {"critical_gain", or_null(gains.critical_gain)},
+          {"crossings", list_of(gains.crossings.size(), crossing)}};
+}
+
+Json case_json(const Plan& plan, const Case& one, std::int64_t paths) {
+  return {{"system", plan.name(one.system)},
+          {"gain", one.gain},
+          {"scheme", name_of(one.grid.scheme)},
+          {"step", one.grid.step},
+          {"steps", one.grid.steps},
+          {"paths", paths},
+          {"scheme_abscissa", one.grid.scheme_abscissa},
+          {"mean_square_abscissa", one.grid.mean_square_abscissa}};
+}
+
+Json cases_json(const Plan& plan, const std::vector<Case>& cases, std::int64_t paths) {
+  return list_of(cases.size(), [&](std::size_t k) { return case_json(plan, cases[k], paths); });
+}
+
+Json monte_carlo_json(const Plan& plan) {
+  return cases_json(plan, plan.monte_carlo, plan.config.monte_carlo ? plan.config.monte_carlo->simulation.paths : 0);
+}
+
+Json adaptive_json(const Plan& plan, const AdaptiveRun& run, std::size_t system) {
+  return {{"system", plan.name(system)}, {"final_gain", run.final_gain}, {"settled", run.settled}};
+}
+
+Json warnings_json(const std::vector<Warning>& warnings) {
+  return list_of(warnings.size(), [&](std::size_t k) -> Json {
+    return {{"code", warnings[k].code}, {"message", warnings[k].message}};
+  });
+}
+
+}  // namespace
+
+std::string summary_json(const Plan& plan, const Results& results) {
+  Json monte_carlo = monte_carlo_json(plan);
+  for (std::size_t k = 0; k < results.monte_carlo.size(); ++k) {
+    monte_carlo[k]["quantile_error"] =
+        std::ranges::max(results.monte_carlo[k].records, {}, &EnsembleRecord::quantile_error).quantile_error;
+  }
+  return to_text({
+      {"format", kSummaryFormat},
+      {"title", plan.config.title},
+      {"stabilizer", stabilizer_json(plan, results)},
+      {"systems", list_of(results.systems.size(), [&](std::size_t k) { return system_json(plan, results, k); })},
+      {"monte_carlo", monte_carlo},
+      {"lyapunov", Json::array()},
+      {"adaptive",
+       list_of(results.adaptive.size(), [&](std::size_t k) { return adaptive_json(plan, results.adaptive[k], k); })},
+      {"warnings", warnings_json(results.warnings)},
+  });
+}
+
+std::string run_json(const RunFacts& facts) {
+  return to_text({{"version", NOISESTAB_VERSION},
+                  {"seconds", facts.seconds},
+                  {"threads", facts.threads},
+                  {"ranks", facts.ranks},
+                  {"instruction_set", instruction_set()}});
+}
+
+std::string check_json(const Plan& plan) {
+  return to_text({{"format", kSummaryFormat},
+                  {"resolved", resolved_config(plan.config).toml},
+                  {"work", work_in_words(plan)},
+                  {"monte_carlo", monte_carlo_json(plan)},
+                  {"warnings", warnings_json(plan_warnings(plan))}});
+}
+
+}  // namespace noisestab::app

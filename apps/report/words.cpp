@@ -1,0 +1,130 @@
+#include "report/words.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+
+#include "config/names.hpp"
+
+namespace noisestab::app {
+namespace {
+
+std::string counted(std::int64_t count, std::string_view noun) {
+  return fmt::format("{} {}{}", count, noun, count == 1 ? "" : "s");
+}
+
+std::string_view verdict_phrase(Verdict verdict) {
+  constexpr std::array<Name, 4> kPhrases{"mean-square stable", "mean-square unstable",
+                                         "marginal (on the edge of stability)",
+                                         "undecided (the bounds are inconclusive)"};
+  return kPhrases[static_cast<std::size_t>(verdict)];
+}
+
+void describe_cases(const Plan& plan, std::string_view experiment, const SimulationConfig& simulation,
+                    const std::vector<Case>& cases, std::vector<std::string>& lines) {
+  for (const Case& one : cases) {
+    lines.push_back(fmt::format("{}, {}: {} × {} of {:.3g} ({}), {:.2g} steps in all", experiment, plan.label(one),
+                                counted(simulation.paths, "path"), counted(one.grid.steps, "step"), one.grid.step,
+                                name_of(one.grid.scheme),
+                                static_cast<double>(simulation.paths) * static_cast<double>(one.grid.steps)));
+  }
+}
+
+std::string ensemble_in_words(const Ensemble& ensemble) {
+  const EnsembleRecord& last = ensemble.records.back();
+  const auto power = [](double logarithm) {
+    return std::abs(logarithm) < 700 ? fmt::format("{:.4g}", std::exp(logarithm))
+                                     : fmt::format("exp({:.6g})", logarithm);
+  };
+  const std::string error =
+      std::isnan(last.relative_stderr) ? "" : fmt::format(" ± {:.1f}%", 100 * last.relative_stderr);
+  return fmt::format("at t = {:.6g} the sample mean of |x|² is {}{}, and the exact value {}", last.time,
+                     power(last.log_mean_square), error, power(last.exact_log_mean_square));
+}
+
+}  // namespace
+
+std::string stable_gains(const PlantGains& gains) {
+  if (gains.crossings.empty()) return gains.critical_gain ? "stable at every gain tried" : "stable at no gain tried";
+  std::vector<std::string> stretches;
+  double from = 0;
+  for (const Crossing& crossing : gains.crossings) {
+    if (!crossing.stabilizes) stretches.push_back(fmt::format("from gain {:.6g} to {:.6g}", from, crossing.gain));
+    from = crossing.gain;
+  }
+  if (gains.crossings.back().stabilizes) stretches.push_back(fmt::format("above gain {:.6g}", from));
+  return fmt::format("stable {}", fmt::join(stretches, ", and "));
+}
+
+std::string headline(const Plan& plan, const Results& results) {
+  const std::string where = plan.config.stabilizer ? fmt::format(" at gain {:.6g}", plan.gain) : "";
+  const std::size_t count = results.systems.size();
+  std::vector<std::string> clauses;
+  for (const Verdict verdict : {Verdict::stable, Verdict::unstable, Verdict::marginal, Verdict::inconclusive}) {
+    std::vector<std::string> names;
+    for (std::size_t k = 0; k < count; ++k) {
+      if (results.systems[k].mean_square.verdict == verdict) names.push_back(plan.name(k));
+    }
+    if (names.empty()) continue;
+    const std::string subject = names.size() == 1      ? names[0] + " is"
+                                : names.size() < count ? fmt::format("{} systems are", names.size())
+                                : count == 2           ? "Both systems are"
+                                                       : fmt::format("All {} systems are", count);
+    clauses.push_back(fmt::format("{} {}", subject, verdict_phrase(verdict)));
+  }
+  return fmt::format("{}{}.", fmt::join(clauses, " and "), where);
+}
+
+std::string setting_in_words(const Plan& plan) {
+  const Config& config = plan.config;
+  const std::string systems =
+      fmt::format("{} with {}", counted(std::ssize(config.systems), "system"), counted(config.size(), "state"));
+  if (!config.stabilizer) return systems + ", without a stabilizer.";
+  const StabilizerConfig& stabilizer = *config.stabilizer;
+  const bool noise = stabilizer.kind == StabilizerKind::noise;
+  const std::string origin = stabilizer.matrices.empty() ? "a designed skew-symmetric M" : "the given M";
+  const std::string form = !noise ? "the rotation gain·M x dt"
+                           : plan.design.matrices().size() == 1
+                               ? "one channel of noise, gain·M x∘dW"
+                               : fmt::format("{} channels of noise, each gain·M x∘dW", plan.design.matrices().size());
+  const std::string gain = plan.search.target_gain == plan.gain
+                               ? fmt::format("is the least that brings the growth rate of E|x|² down to {:.6g}",
+                                             stabilizer.target.value_or(0))
+                               : "was given";
+  return fmt::format("{}, under {}, with {}. The gain {}, and gain·M has Frobenius norm {:.6g}.", systems, form, origin,
+                     gain, plan.design.norm(plan.gain));
+}
+
+std::vector<std::string> findings(const Plan& plan, const Results& results) {
+  std::vector<std::string> lines;
+  for (std::size_t k = 0; k < results.systems.size(); ++k) {
+    const Abscissa& abscissa = results.systems[k].mean_square;
+    const double error = std::max(abscissa.bounds.upper - abscissa.value, abscissa.value - abscissa.bounds.lower);
+    lines.push_back(fmt::format("{}: growth rate of E|x|² {:.6g} (proven within {:.1e}){}.", plan.name(k),
+                                abscissa.value, 1.05 * error,
+                                plan.config.stabilizer ? "; " + stable_gains(results.search.plants[k]) : ""));
+  }
+  for (std::size_t k = 0; k < results.monte_carlo.size(); ++k) {
+    lines.push_back(fmt::format("{}: {}.", plan.label(plan.monte_carlo[k]), ensemble_in_words(results.monte_carlo[k])));
+  }
+  for (std::size_t k = 0; k < results.adaptive.size(); ++k) {
+    lines.push_back(fmt::format("{}: the adaptive gain reaches {:.6g} at t = {:.6g}.", plan.name(k),
+                                results.adaptive[k].final_gain, results.adaptive[k].records.back().time));
+  }
+  return lines;
+}
+
+std::vector<std::string> work_in_words(const Plan& plan) {
+  const Config& config = plan.config;
+  const std::string systems =
+      fmt::format("{} of size {}", counted(std::ssize(config.systems), "system"), config.size());
+  std::vector<std::string> lines{"Certificate: " + systems};
+  if (config.sweep)
+    lines.push_back(fmt::format("Sweep: {} × {}", counted(std::ssize(config.sweep->values), "gain"), systems));
+  if (config.monte_carlo) describe_cases(plan, "Monte Carlo", config.monte_carlo->simulation, plan.monte_carlo, lines);
+  if (config.adaptive)
+    lines.push_back(fmt::format("Adaptive gain: {} to t = {:.6g}", systems, config.adaptive->end_time));
+  return lines;
+}
+
+}  // namespace noisestab::app

@@ -1,0 +1,24 @@
+#pragma once
+
+#include "experiments/study.hpp"
+
+// A run in plain sentences, for the terminal and the report alike.
+
+namespace noisestab::app {
+
+/// "Both systems are mean-square stable at gain 9.1."
+[[nodiscard]] std::string headline(const Plan& plan, const Results& results);
+
+/// What was asked: the systems, and how the stabilizer and its gain came about.
+[[nodiscard]] std::string setting_in_words(const Plan& plan);
+
+/// One sentence for each system and each experiment.
+[[nodiscard]] std::vector<std::string> findings(const Plan& plan, const Results& results);
+
+/// One line for each experiment.
+[[nodiscard]] std::vector<std::string> work_in_words(const Plan& plan);
+
+/// "stable from gain 4.78", "stable for gains 1 to 2, and from 5"
+[[nodiscard]] std::string stable_gains(const PlantGains& gains);
+
+}  // namespace noisestab::app

@@ -1,0 +1,38 @@
+# Compiler settings of every target here. None of them reaches a consumer.
+function(noisestab_settings target)
+  target_compile_features(${target} PUBLIC cxx_std_20)
+  set_target_properties(${target} PROPERTIES CXX_EXTENSIONS OFF POSITION_INDEPENDENT_CODE ON)
+  # Error-free transformations and equal results on all instruction sets need every rounding to be the written one.
+  target_compile_options(${target} PRIVATE -Wall -Wextra -Wpedantic -Wshadow -ffp-contract=off)
+  if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU" AND CMAKE_CXX_COMPILER_VERSION VERSION_LESS 13)
+    target_compile_options(${target} PRIVATE -Wno-restrict)  # GCC 12 misreads "text" + std::string (its bug 105329)
+  endif()
+  if(NOISESTAB_WARNINGS_AS_ERRORS)
+    target_compile_options(${target} PRIVATE -Werror)
+  endif()
+  # Eigen's own threads would make sums depend on the thread count.
+  target_compile_definitions(${target} PRIVATE EIGEN_DONT_PARALLELIZE EIGEN_USE_BLAS)
+  target_link_libraries(${target} PRIVATE PkgConfig::OpenBLAS fmt::fmt)
+endfunction()
+
+# One of the three libraries. noisestab::<name> shows include/ alone; noisestab_<name>_internal adds src/, for the
+# libraries above it and for tests.
+function(noisestab_library name)
+  set(target noisestab_${name})
+  add_library(${target} STATIC ${ARGN})
+  add_library(noisestab::${name} ALIAS ${target})
+  noisestab_settings(${target})
+  target_include_directories(${target} PUBLIC $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include> PRIVATE src)
+  target_link_libraries(${target} PUBLIC Eigen3::Eigen PRIVATE OpenMP::OpenMP_CXX)
+
+  add_library(${target}_internal INTERFACE)
+  target_include_directories(${target}_internal INTERFACE ${CMAKE_CURRENT_SOURCE_DIR}/src)
+  target_link_libraries(${target}_internal INTERFACE ${target})
+endfunction()
+
+# Highway compiles such a file once for each instruction set, so it cannot be joined with others. The kernels keep
+# vectors in arrays, which rules out the instruction sets whose vectors have no fixed size.
+function(noisestab_vector_sources)
+  set_source_files_properties(${ARGN} PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON SKIP_PRECOMPILE_HEADERS ON
+    COMPILE_DEFINITIONS "HWY_DISABLED_TARGETS=(HWY_SSSE3|HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128|HWY_RVV)")
+endfunction()

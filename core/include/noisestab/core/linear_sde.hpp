@@ -1,0 +1,36 @@
+#pragma once
+
+#include <noisestab/core/types.hpp>
+#include <vector>
+
+namespace noisestab {
+
+enum class Calculus { ito, stratonovich };
+
+/// dx = A x dt + Σ Nₖ x dWₖ with independent Wiener processes Wₖ, in the Itô or the Stratonovich sense.
+/// The constructors throw std::invalid_argument unless all matrices are finite, square and of one size n ≥ 1.
+class LinearSde {
+ public:
+  /// The system x′ = Ax. Implicit, so that a matrix can stand wherever a system is asked for.
+  template <class Derived>
+  LinearSde(const Eigen::MatrixBase<Derived>& drift) : LinearSde(Matrix(drift), {}, Calculus::stratonovich) {}
+
+  LinearSde(Matrix drift, std::vector<Matrix> noise, Calculus calculus);
+
+  [[nodiscard]] Index size() const { return drift_.rows(); }
+  /// A as given.
+  [[nodiscard]] const Matrix& drift() const { return drift_; }
+  [[nodiscard]] const std::vector<Matrix>& noise() const { return noise_; }
+  [[nodiscard]] Calculus calculus() const { return calculus_; }
+
+  /// The drift of the same process in either calculus. The Itô drift is the Stratonovich drift plus ½ Σ Nₖ².
+  [[nodiscard]] Matrix ito_drift() const;
+  [[nodiscard]] Matrix stratonovich_drift() const;
+
+ private:
+  Matrix drift_;
+  std::vector<Matrix> noise_;
+  Calculus calculus_;
+};
+
+}  // namespace noisestab

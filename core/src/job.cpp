@@ -1,0 +1,32 @@
+#include "job.hpp"
+
+#include <chrono>
+#include <condition_variable>
+#include <map>
+#include <mutex>
+
+namespace noisestab::detail {
+
+void run_job(const Job& job, const Execution& execution) {
+  const Index window = 8 * Index{thread_count(execution)};
+  std::mutex mutex;
+  std::condition_variable advanced;
+  std::map<Index, Packet> waiting;
+  Index folded = 0;
+
+  parallel_for(job.blocks, execution, [&](Index block, const Tick& tick) {
+    std::unique_lock lock(mutex);
+    while (!advanced.wait_for(lock, std::chrono::milliseconds(50), [&] { return block < folded + window; })) tick(0);
+    lock.unlock();
+    Packet part = job.compute(block, tick);
+    lock.lock();
+    waiting.emplace(block, std::move(part));
+    for (auto next = waiting.begin(); next != waiting.end() && next->first == folded; next = waiting.erase(next)) {
+      job.fold(next->second);
+      ++folded;
+    }
+    advanced.notify_all();
+  });
+}
+
+}  // namespace noisestab::detail

@@ -1,0 +1,134 @@
+#include "linalg.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <complex>
+
+#include "checks.hpp"
+#include "lapack_interface.hpp"
+
+namespace noisestab::detail {
+namespace {
+
+Vector solve_symmetric(Matrix& a, char job) {
+  const int n = order(a);
+  Vector values(n);
+  require_converged("symmetric eigensolver", LAPACKE_dsyevd(LAPACK_COL_MAJOR, job, 'L', n, a.data(), n, values.data()));
+  return values;
+}
+
+}  // namespace
+
+void require_converged(std::string_view method, int info) {
+  if (info != 0) throw std::runtime_error(fmt::format("LAPACK's {} failed with status {}.", method, info));
+}
+
+double norm_bound(const Matrix& a) {
+  const double by_sums =
+      std::sqrt(a.cwiseAbs().colwise().sum().maxCoeff()) * std::sqrt(a.cwiseAbs().rowwise().sum().maxCoeff());
+  return std::min(by_sums, a.stableNorm());
+}
+
+bool is_skew(const Matrix& a) { return max_abs(plus_transpose(a)) <= 16 * kEpsilon * max_abs(a); }
+
+Matrix in_basis(const Matrix& a, const Matrix& basis) {
+  return basis.size() == 0 ? a : Matrix(basis.transpose() * a * basis);
+}
+
+Matrix from_basis(const Matrix& a, const Matrix& basis) {
+  return basis.size() == 0 ? a : Matrix(basis * a * basis.transpose());
+}
+
+SymmetricEigen symmetric_eigen(Matrix a) {
+  Vector values = solve_symmetric(a, 'V');
+  return {std::move(values), std::move(a)};
+}
+
+Vector symmetric_eigenvalues(Matrix a) { return solve_symmetric(a, 'N'); }
+
+bool has_cholesky(Matrix a, double shift) {
+  a.diagonal().array() += shift;
+  return a.allFinite() && LAPACKE_dpotrf_work(LAPACK_COL_MAJOR, 'L', order(a), a.data(), order(a)) == 0;
+}
+
+ComplexVector eigenvalues(Matrix a) {
+  const int n = order(a);
+  Vector real(n);
+  Vector imag(n);
+  require_converged("eigensolver", LAPACKE_dgeev(LAPACK_COL_MAJOR, 'N', 'N', n, a.data(), n, real.data(), imag.data(),
+                                                 nullptr, 1, nullptr, 1));
+  ComplexVector values(n);
+  values.real() = real;
+  values.imag() = imag;
+  return values;
+}
+
+Vector balancing(Matrix a) {
+  const int n = order(a);
+  Vector scales(n);
+  int first = 0;
+  int last = 0;
+  require_converged("balancing", LAPACKE_dgebal(LAPACK_COL_MAJOR, 'S', n, a.data(), n, &first, &last, scales.data()));
+  return scales;
+}
+
+SchurForm schur_form(Matrix a) {
+  const int n = order(a);
+  Matrix basis(n, n);
+  Vector real(n);
+  Vector imag(n);
+  int selected = 0;
+  require_converged("Schur decomposition", LAPACKE_dgees(LAPACK_COL_MAJOR, 'V', 'N', nullptr, n, a.data(), n, &selected,
+                                                         real.data(), imag.data(), basis.data(), n));
+  return {std::move(basis), std::move(a)};
+}
+
+SkewForm skew_form(const Matrix& skew) {
+  const Index n = skew.rows();
+  const SchurForm schur = schur_form(0.5 * (skew - skew.transpose()));
+
+  struct Plane {
+    double frequency;
+    Index first;
+    Index second;
+  };
+  std::vector<Plane> planes;
+  std::vector<Index> fixed;
+  for (Index i = 0; i < n; ++i) {
+    if (i + 1 == n || schur.triangle(i + 1, i) == 0) {
+      fixed.push_back(i);
+      continue;
+    }
+    const double frequency = 0.5 * (schur.triangle(i + 1, i) - schur.triangle(i, i + 1));
+    planes.push_back(frequency >= 0 ? Plane{frequency, i, i + 1} : Plane{-frequency, i + 1, i});
+    ++i;
+  }
+  for (std::size_t k = 0; k + 1 < fixed.size(); k += 2) planes.push_back({0, fixed[k], fixed[k + 1]});
+  std::sort(planes.begin(), planes.end(), [](const Plane& a, const Plane& b) {
+    return std::tie(a.frequency, a.first) < std::tie(b.frequency, b.first);
+  });
+
+  SkewForm form{Matrix(n, n), Vector(n / 2)};
+  for (Index k = 0; k < n / 2; ++k) {
+    form.frequencies(k) = planes[k].frequency;
+    form.basis.col(2 * k) = schur.basis.col(planes[k].first);
+    form.basis.col(2 * k + 1) = schur.basis.col(planes[k].second);
+  }
+  if (n % 2 == 1) form.basis.col(n - 1) = schur.basis.col(fixed.back());
+  return form;
+}
+
+Lu::Lu(Matrix a) : factors_(std::move(a)), pivots_(factors_.rows()) {
+  const int n = order(factors_);
+  LAPACKE_dgetrf_work(LAPACK_COL_MAJOR, n, n, factors_.data(), n, pivots_.data());
+}
+
+Matrix Lu::solve(Matrix right_side) const {
+  const int n = order(factors_);
+  LAPACKE_dgetrs_work(LAPACK_COL_MAJOR, 'N', n, static_cast<int>(right_side.cols()), factors_.data(), n, pivots_.data(),
+                      right_side.data(), n);
+  return right_side;
+}
+
+}  // namespace noisestab::detail

@@ -1,0 +1,62 @@
+#pragma once
+
+#include <noisestab/core/types.hpp>
+#include <vector>
+
+// Dense decompositions through LAPACK. An eigensolver that does not converge throws std::runtime_error.
+
+namespace noisestab::detail {
+
+[[nodiscard]] inline double max_abs(const MatrixRef& a) { return a.cwiseAbs().maxCoeff(); }
+[[nodiscard]] inline Matrix plus_transpose(const Matrix& a) { return a + a.transpose(); }
+/// An upper bound of the spectral norm.
+[[nodiscard]] double norm_bound(const Matrix& a);
+/// Skew-symmetric up to the rounding of its entries.
+[[nodiscard]] bool is_skew(const Matrix& a);
+/// BᵀAB, where an empty basis stands for the identity.
+[[nodiscard]] Matrix in_basis(const Matrix& a, const Matrix& basis);
+/// BABᵀ, likewise.
+[[nodiscard]] Matrix from_basis(const Matrix& a, const Matrix& basis);
+
+struct SymmetricEigen {
+  Vector values;  // ascending
+  Matrix vectors;
+};
+[[nodiscard]] SymmetricEigen symmetric_eigen(Matrix a);
+[[nodiscard]] Vector symmetric_eigenvalues(Matrix a);
+/// Whether Cholesky's method succeeds on a + shift·I.
+[[nodiscard]] bool has_cholesky(Matrix a, double shift = 0);
+
+/// Eigenvalues of a general matrix, which is balanced first.
+[[nodiscard]] ComplexVector eigenvalues(Matrix a);
+/// Powers of two d such that diag(d)⁻¹ A diag(d) has rows and columns of like norms.
+[[nodiscard]] Vector balancing(Matrix a);
+
+/// A = basis · triangle · basisᵀ, with a quasi-triangular middle factor.
+struct SchurForm {
+  Matrix basis;
+  Matrix triangle;
+};
+[[nodiscard]] SchurForm schur_form(Matrix a);
+
+/// Planes of rotation of a skew-symmetric G: basisᵀ G basis has the blocks [[0, −ω], [ω, 0]] in order of rising
+/// ω ≥ 0, and then a zero if n is odd.
+struct SkewForm {
+  Matrix basis;
+  Vector frequencies;
+};
+[[nodiscard]] SkewForm skew_form(const Matrix& skew);
+
+/// LU factors with partial pivoting. A singular matrix gives solutions that are not finite.
+class Lu {
+ public:
+  Lu() = default;
+  explicit Lu(Matrix a);
+  [[nodiscard]] Matrix solve(Matrix right_side) const;
+
+ private:
+  Matrix factors_;
+  std::vector<int> pivots_;
+};
+
+}  // namespace noisestab::detail

@@ -1,0 +1,20 @@
+#pragma once
+
+#include <noisestab/core/types.hpp>
+
+namespace noisestab::detail {
+
+/// exp(A) − I. Working with the difference keeps slow modes accurate beside stiff ones, where squaring exp(A) itself
+/// loses them.
+[[nodiscard]] Matrix expm1(const Matrix& a);
+
+/// exp(A). Fast-decaying modes keep their relative accuracy where A does not couple them to slower ones.
+[[nodiscard]] Matrix expm(const Matrix& a);
+
+/// How often A must be halved before the series of its exponential converges quickly.
+[[nodiscard]] int halvings(const Matrix& a);
+
+/// exp(2A) − I from exp(A) − I.
+[[nodiscard]] inline Matrix doubled(const Matrix& difference) { return 2 * difference + difference * difference; }
+
+}  // namespace noisestab::detail

@@ -1,0 +1,114 @@
+#pragma once
+
+#include <cstring>
+#include <noisestab/core/types.hpp>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <type_traits>
+#include <vector>
+
+// Values as bytes, for partial results that wait in a queue, travel to another process, or rest in a checkpoint.
+// A struct takes part through an overload `void transfer(Archive&, T&)` that lists its fields as archive(a, b, ...).
+
+namespace noisestab::detail {
+
+using Packet = std::string;
+
+class Archive {
+ public:
+  /// For writing.
+  Archive() = default;
+  /// For reading. The packet must outlive the archive.
+  explicit Archive(std::string_view packet) : unread_(packet) {}
+
+  template <class... Fields>
+  void operator()(Fields&... fields) {
+    (field(fields), ...);
+  }
+
+  [[nodiscard]] Packet take() { return std::move(written_); }
+
+ private:
+  void bytes(void* data, std::size_t size) {
+    if (size == 0) return;
+    if (!unread_) {
+      written_.append(static_cast<const char*>(data), size);
+      return;
+    }
+    require_left(size);
+    std::memcpy(data, unread_->data(), size);
+    unread_->remove_prefix(size);
+  }
+
+  void require_left(std::size_t size) const {
+    if (unread_ && size > unread_->size()) throw std::runtime_error("Stored results end too early.");
+  }
+
+  /// Each element takes at least a byte, so a damaged count cannot ask for much memory.
+  Index count(Index current) {
+    field(current);
+    require_left(static_cast<std::size_t>(current));
+    return current;
+  }
+
+  template <class T>
+  void field(T& value) {
+    if constexpr (std::is_arithmetic_v<T> || std::is_enum_v<T>) {
+      bytes(&value, sizeof value);
+    } else {
+      transfer(*this, value);
+    }
+  }
+
+  void field(std::string& text) {
+    text.resize(count(std::ssize(text)));
+    bytes(text.data(), text.size());
+  }
+
+  template <class T>
+  void field(std::vector<T>& values) {
+    values.resize(count(std::ssize(values)));
+    if constexpr (std::is_arithmetic_v<T>) {
+      bytes(values.data(), values.size() * sizeof(T));
+    } else {
+      for (T& value : values) field(value);
+    }
+  }
+
+  template <class T>
+  void field(std::optional<T>& value) {
+    bool present = value.has_value();
+    field(present);
+    if (present) field(value ? *value : value.emplace());
+  }
+
+  template <int Cols>
+  void field(Eigen::Matrix<double, Eigen::Dynamic, Cols>& matrix) {
+    Index shape[2] = {matrix.rows(), matrix.cols()};
+    bytes(shape, sizeof shape);
+    require_left(static_cast<std::size_t>(shape[0]) * static_cast<std::size_t>(shape[1]));
+    matrix.resize(shape[0], shape[1]);
+    bytes(matrix.data(), matrix.size() * sizeof(double));
+  }
+
+  Packet written_;
+  std::optional<std::string_view> unread_;
+};
+
+template <class T>
+[[nodiscard]] Packet to_packet(T& value) {
+  Archive archive;
+  archive(value);
+  return archive.take();
+}
+
+template <class T>
+[[nodiscard]] T from_packet(std::string_view packet) {
+  T value{};
+  Archive archive(packet);
+  archive(value);
+  return value;
+}
+
+}  // namespace noisestab::detail

@@ -1,0 +1,14 @@
+#pragma once
+
+// The whole library.
+
+#include <noisestab/core/hollow.hpp>
+#include <noisestab/core/linear_sde.hpp>
+#include <noisestab/core/types.hpp>
+#include <noisestab/sde/adaptive.hpp>
+#include <noisestab/sde/ensemble.hpp>
+#include <noisestab/sde/stepping.hpp>
+#include <noisestab/stability/abscissa.hpp>
+#include <noisestab/stability/design.hpp>
+#include <noisestab/stability/gain.hpp>
+#include <noisestab/stability/second_moment.hpp>

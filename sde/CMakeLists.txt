@@ -1,0 +1,17 @@
+noisestab_library(sde
+  src/adaptive.cpp
+  src/ensemble.cpp
+  src/kernels.cpp
+  src/path_tile.cpp
+  src/quantile_sketch.cpp
+  src/random.cpp
+  src/scheme_rate.cpp
+  src/statistics.cpp
+  src/stepper.cpp
+  src/stepping.cpp
+  src/tile_operators.cpp
+  src/working_system.cpp)
+noisestab_vector_sources(src/kernels.cpp)
+target_link_libraries(noisestab_sde PUBLIC noisestab::stability
+  PRIVATE hwy::hwy $<BUILD_INTERFACE:noisestab_core_internal> $<BUILD_INTERFACE:noisestab_stability_internal>
+          $<BUILD_INTERFACE:Boost::headers>)

@@ -1,0 +1,71 @@
+#pragma once
+
+#include <noisestab/sde/stepping.hpp>
+#include <vector>
+
+namespace noisestab {
+
+struct EnsembleOptions {
+  std::int64_t paths = 1000;
+  /// These five are as in StepOptions.
+  double end_time = 1;
+  Scheme scheme = Scheme::splitting;
+  std::optional<double> step{};
+  std::optional<double> tolerance{};
+  std::optional<Index> records{};
+  /// x(0). Empty means uniform on the unit sphere.
+  Vector initial{};
+  /// How many paths, from the first, are returned whole.
+  Index keep_paths = 5;
+  /// The index of the first path. With paths = 1 it replays one path of a larger run.
+  std::int64_t first_path = 0;
+  /// A path's random numbers depend on seed, stream and its index alone. Give each system its own stream.
+  std::uint64_t seed = 1;
+  std::uint64_t stream = 0;
+  Execution execution{};
+};
+
+/// The ensemble at one time. Logarithms are natural. What one path cannot tell, such as a standard error, is NaN.
+struct EnsembleRecord {
+  double time = 0;
+  /// log of the sample mean of |x|², and of its exact expectation.
+  double log_mean_square = 0;
+  double exact_log_mean_square = 0;
+  /// The standard error of the sample mean of |x|², over that mean.
+  double relative_stderr = 0;
+  /// (Σq)²/Σq² with q = |x|²: how many paths carry the mean.
+  double effective_paths = 0;
+  double mean_log_norm = 0;
+  double std_log_norm = 0;
+  /// Quantiles of log|x|. They are within `quantile_error` of the sample's own.
+  double log_norm_q05 = 0;
+  double log_norm_q50 = 0;
+  double log_norm_q95 = 0;
+  double quantile_error = 0;
+};
+
+struct SamplePath {
+  std::int64_t index = 0;
+  /// One entry, and one column, for each record. A state beyond the range of doubles is infinite or zero.
+  Vector log_norm{};
+  Matrix states{};
+};
+
+struct Ensemble {
+  TimeGrid grid{};
+  /// At t = 0 and at the end of each interval.
+  std::vector<EnsembleRecord> records{};
+  /// Of x(end_time).
+  Vector final_mean{};
+  Matrix final_covariance{};
+  std::vector<SamplePath> paths{};
+  /// So few paths carry the mean of |x|² that it and its standard error cannot be trusted.
+  bool heavy_tail = false;
+};
+
+/// Simulates paths across vector lanes and threads. Memory does not grow with the number of paths or steps, and the
+/// result does not depend on the number of threads.
+/// Throws std::invalid_argument for bad options, and if a single step takes a path to zero or past the largest double.
+[[nodiscard]] Ensemble simulate(const LinearSde& system, const EnsembleOptions& options = {});
+
+}  // namespace noisestab

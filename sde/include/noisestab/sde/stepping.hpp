@@ -1,0 +1,66 @@
+#pragma once
+
+#include <cstdint>
+#include <noisestab/core/linear_sde.hpp>
+#include <optional>
+#include <string>
+
+namespace noisestab {
+
+/// All schemes solve the same equation, in whichever calculus it is given. Below, B = Σ NₖΔWₖ.
+enum class Scheme {
+  /// x ← exp(Ah/2) Π exp(NₖΔWₖ) exp(Ah/2) x with the Stratonovich drift. Skew-symmetric noise keeps |x| exactly, so
+  /// strong noise does not force a small step.
+  splitting,
+  /// x ← (I + Ah + B) x with the Itô drift.
+  euler_maruyama,
+  /// x ← (I + Ah + B + B²/2) x with the Stratonovich drift, and without Lévy areas.
+  milstein,
+  /// x ← (I + Z + Z²/2) x with Z = Ah + B and the Stratonovich drift.
+  heun,
+};
+
+/// The growth rate of E|x|² under a scheme with a given step, from the scheme's exact second-moment map. It tends to
+/// the mean-square abscissa as the step shrinks.
+[[nodiscard]] double scheme_abscissa(const LinearSde& system, Scheme scheme, double step);
+
+struct StepOptions {
+  double end_time = 1;
+  Scheme scheme = Scheme::splitting;
+  /// The largest step to take. Empty chooses one from `tolerance`.
+  std::optional<double> step{};
+  /// For an automatic step, the error allowed in the mean-square abscissa α. Empty means 0.001·max(|α|, 1/end_time).
+  std::optional<double> tolerance{};
+  /// Equal intervals that the steps must fit. Empty means 100, or one for each step where `step` gives fewer.
+  std::optional<Index> records{};
+};
+
+/// Equal steps that land on every record and on the end time.
+struct TimeGrid {
+  double end_time = 0;
+  Scheme scheme = Scheme::splitting;
+  double step = 0;
+  /// In all; a multiple of `records`.
+  std::int64_t steps = 0;
+  Index records = 0;
+  double scheme_abscissa = 0;
+  double mean_square_abscissa = 0;
+  /// The two abscissae differ by more than 2% and more than 0.05/end_time, and by more than an automatic step's
+  /// tolerance.
+  bool step_too_large = false;
+
+  [[nodiscard]] double time(Index record) const {
+    return record == records ? end_time : end_time * static_cast<double>(record) / static_cast<double>(records);
+  }
+};
+
+/// The steps that a simulation would take. Throws std::invalid_argument if there would be more than 1e15.
+[[nodiscard]] TimeGrid plan_steps(const LinearSde& system, const StepOptions& options);
+
+/// The tolerance that an empty StepOptions::tolerance stands for.
+[[nodiscard]] double default_tolerance(double mean_square_abscissa, double end_time);
+
+/// The vector instructions that simulations use on this machine, such as "AVX2".
+[[nodiscard]] std::string instruction_set();
+
+}  // namespace noisestab

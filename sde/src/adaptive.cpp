@@ -1,0 +1,96 @@
+#include <fmt/core.h>
+
+#include <boost/numeric/odeint/stepper/generation.hpp>
+#include <boost/numeric/odeint/stepper/runge_kutta_dopri5.hpp>
+#include <noisestab/sde/adaptive.hpp>
+
+#include "checks.hpp"
+#include "linalg.hpp"
+#include "parallel.hpp"
+
+namespace noisestab {
+namespace {
+
+/// Integrates the direction, log|x| and the gain, so that the error stays relative while x decays. Time runs from 0 to
+/// 1 and the gain is in units of the drift, which frees the tolerance from the user's units.
+std::vector<AdaptiveRecord> integrate_feedback(const Matrix& drift, const Matrix& rotation, const Vector& initial,
+                                               const AdaptiveOptions& options) {
+  namespace odeint = boost::numeric::odeint;
+  using State = std::vector<double>;
+  constexpr double kTolerance = 1e-12;
+  constexpr double kMostSteps = 1e8;
+
+  const Index n = drift.rows();
+  const double span = options.end_time;
+  const double unit = rotation.isZero(0) ? 1 : std::max(detail::max_abs(drift), 1 / span) / detail::max_abs(rotation);
+  const auto feedback = [&](const State& state, State& slope, double /*time*/) {
+    const Eigen::Map<const Vector> direction(state.data(), n);
+    Eigen::Map<Vector> turn(slope.data(), n);
+    turn.noalias() =
+        span * drift.lazyProduct(direction) + (span * unit * state[n + 1]) * rotation.lazyProduct(direction);
+    slope[n] = direction.dot(turn) / direction.squaredNorm();
+    turn -= slope[n] * direction;
+    slope[n + 1] = span / unit * std::exp(std::min(options.power * state[n], 300.0));
+  };
+
+  State state(n + 2);
+  Eigen::Map<Vector>(state.data(), n) = initial.stableNormalized();
+  state[n] = std::log(initial.stableNorm());
+  state[n + 1] = options.initial_gain / unit;
+  std::vector<AdaptiveRecord> records{{0, options.initial_gain, state[n]}};
+
+  auto stepper = odeint::make_dense_output(kTolerance, kTolerance, odeint::runge_kutta_dopri5<State>());
+  stepper.initialize(state, 0.0, 1e-6 / (1 + span * detail::norm_bound(drift)));
+  std::int64_t steps = 0;
+  for (Index k = 1; k <= options.records; ++k) {
+    const double time = static_cast<double>(k) / static_cast<double>(options.records);
+    while (stepper.current_time() < time) {
+      stepper.do_step(feedback);
+      const double gain = unit * stepper.current_state()[n + 1];
+      // The gain never falls, so the turns that remain are at least these.
+      const double turns = gain * detail::max_abs(rotation) * span * (1 - stepper.current_time());
+      if (static_cast<double>(++steps) > kMostSteps || !(turns < kMostSteps / 20)) {
+        throw NoSolution(
+            fmt::format("The adaptive gain is {:.3g} at t = {:.6g}, and the system is too fast to follow to "
+                        "end_time. Choose a shorter end_time, or check that some gain stabilizes it.",
+                        gain, span * stepper.current_time()));
+      }
+      if (steps % 4096 == 0 && options.execution.progress) options.execution.progress(stepper.current_time());
+    }
+    stepper.calc_state(time, state);
+    records.push_back({span * time, unit * state[n + 1], state[n]});
+  }
+  return records;
+}
+
+/// Continues the growth of the last two quarters as a geometric series.
+bool has_settled(const std::vector<AdaptiveRecord>& records) {
+  const std::size_t quarter = std::max<std::size_t>((records.size() - 1) / 4, 1);
+  if (records.size() <= 2 * quarter) return false;
+  const auto before = [&](std::size_t quarters) { return records[records.size() - 1 - quarters * quarter].gain; };
+  const double last = before(0) - before(1);
+  const double previous = before(1) - before(2);
+  return last <= 0 || last * last <= 0.01 * before(0) * (previous - last);
+}
+
+}  // namespace
+
+AdaptiveRun adapt_gain(const Design& design, std::size_t plant, const AdaptiveOptions& options) {
+  const LinearSde system = design.system(plant, 0);
+  const Vector initial = options.initial.size() > 0 ? options.initial : Vector::Ones(system.size());
+  detail::require_state("initial", initial, system.size());
+  detail::require_positive("end_time", options.end_time);
+  detail::require_nonnegative("initial_gain", options.initial_gain);
+  detail::require_positive("power", options.power);
+  detail::require_positive("records", static_cast<double>(options.records));
+  if (design.kind() != StabilizerKind::rotation || !system.noise().empty()) {
+    throw std::invalid_argument("The adaptive gain needs a rotation, and a plant without noise.");
+  }
+
+  AdaptiveRun run{integrate_feedback(system.drift(), design.matrices()[0], initial, options)};
+  run.final_gain = run.records.back().gain;
+  run.settled = has_settled(run.records);
+  return run;
+}
+
+}  // namespace noisestab

@@ -1,0 +1,53 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+// The vector code of the simulations. It works on tiles: kTile paths side by side, so that a tile of n rows holds
+// state i of path p at [i·kTile + p]. Rows are aligned to 64 bytes. Lanes never mix, and every lane sees the same
+// operations in the same order, whatever the vector width.
+
+namespace noisestab::detail {
+
+inline constexpr std::ptrdiff_t kTile = 32;
+/// A packed matrix is a run of panels of this many rows, the last perhaps of fewer, each stored column by column.
+inline constexpr std::ptrdiff_t kPanelRows = 6;
+/// No normal number from `normals` is larger in size.
+inline constexpr double kLargestNormal = 8.5;
+
+/// In the comments, M is a packed n×n matrix, w a row of weights, and Ω turns the planes of the rows (0, 1), (2, 3),
+/// ... with the given frequencies. An output may be the same tile as `base`, but no other input.
+struct Kernels {
+  using Size = std::ptrdiff_t;
+
+  /// Advances xoshiro256++ in each lane; `state` has four rows.
+  void (*random_bits)(std::uint64_t* state, std::uint64_t* bits, Size rows);
+  /// Standard normal numbers by the Box–Muller method: each two outputs of the generator give two rows.
+  void (*normals)(std::uint64_t* state, double* values, Size rows);
+
+  /// y = Mx
+  void (*multiply)(Size n, const double* matrix, const double* x, double* y);
+  /// y = base + w ⊙ Mx
+  void (*add_product)(Size n, const double* matrix, const double* w, const double* x, const double* base, double* y);
+  /// y = Mx + w ⊙ Ωz
+  void (*multiply_and_turn)(Size n, const double* matrix, const double* x, const double* frequencies, const double* w,
+                            const double* z, double* y);
+  /// y = base + w ⊙ Ωx
+  void (*add_turn)(Size n, const double* frequencies, const double* w, const double* x, const double* base, double* y);
+  /// x ← exp(π w ⊙ Ω) x
+  void (*rotate)(Size planes, const double* frequencies, const double* w, double* x);
+  /// The same for the frequencies f, 2f, 3f, ..., from one sine and cosine.
+  void (*rotate_harmonic)(Size planes, double frequency, const double* w, double* x);
+
+  /// Divides each path by the power of two that brings its largest entry into [1, 2), and adds it to `exponents`.
+  void (*rescale)(Size n, double* x, double* exponents);
+  /// The row of dot products xᵀy.
+  void (*dot)(Size n, const double* x, const double* y, double* result);
+
+  const char* instruction_set;
+};
+
+/// The kernels for the widest instruction set that the machine has and Highway allows.
+[[nodiscard]] const Kernels& kernels();
+
+}  // namespace noisestab::detail

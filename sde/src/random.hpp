@@ -1,0 +1,36 @@
+#pragma once
+
+#include <span>
+
+#include "tile.hpp"
+
+namespace noisestab::detail {
+
+/// What a path's random numbers depend on.
+struct PathId {
+  std::uint64_t seed = 0;
+  std::uint64_t stream = 0;
+  std::int64_t index = 0;
+};
+
+/// A state of xoshiro256++, through the mixing function of SplitMix64. Different paths have different states.
+[[nodiscard]] std::array<std::uint64_t, 4> generator_state(const PathId& path);
+
+/// The normal numbers of kTile consecutive paths. Each path's sequence is the same however it is taken.
+class NormalSource {
+ public:
+  explicit NormalSource(const PathId& first);
+
+  /// The next `count` rows. They are valid until the next call.
+  [[nodiscard]] std::span<const Row> take(std::ptrdiff_t count);
+
+ private:
+  const Kernels* kernels_ = &kernels();
+  std::array<RowOf<std::uint64_t>, 4> state_{};
+  Tile rows_;
+  /// The generator makes rows in pairs; this is the second of one, if it was not taken.
+  Row spare_{};
+  bool has_spare_ = false;
+};
+
+}  // namespace noisestab::detail

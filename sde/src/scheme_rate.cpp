@@ -1,0 +1,127 @@
+#include "scheme_rate.hpp"
+
+#include <noisestab/stability/abscissa.hpp>
+
+#include "matrix_functions.hpp"
+#include "packing.hpp"
+#include "root_search.hpp"
+
+namespace noisestab::detail {
+namespace {
+
+/// The factors by which a random rotation over a time h changes packed coordinates, less one.
+Vector damping(Index n, const Vector& frequencies, double step) {
+  return packed_rates(n, frequencies, [&](double a, double b) { return std::expm1(-0.5 * step * (a + b) * (a + b)); });
+}
+
+/// E[exp(NΔW) X exp(NΔW)ᵀ] − X = expm1(h·D²/2) X, with DX = NX + XNᵀ.
+Vector general_channel_change(const Matrix& channel, double step, const Vector& packed) {
+  const Matrix square = channel * channel;
+  const auto pieces = static_cast<Index>(std::min(step * std::sqrt(norm_bound(square * square)), 1e3)) + 1;
+  const Matrix start = unpack(packed, channel.rows());
+  Matrix change = Matrix::Zero(start.rows(), start.cols());
+  for (Index piece = 0; piece < pieces; ++piece) {
+    Matrix term = start + change;
+    for (int k = 1; k == 1 || max_abs(term) > kEpsilon * max_abs(change); ++k) {
+      term = plus_transpose(channel * plus_transpose(channel * term)) * (0.5 * step / static_cast<double>(k * pieces));
+      change += term;
+    }
+  }
+  return pack(change);
+}
+
+/// `shift` is taken out of the rate, which keeps Φ near 1 however long the step.
+MomentOperator splitting_operator(const WorkingSystem& system, double step, double shift) {
+  const Index n = system.size();
+  const Matrix flow = expm1(step * (system.drift - 0.5 * shift * Matrix::Identity(n, n)));
+  std::vector<Vector> dampings;
+  for (const Channel& channel : system.channels) {
+    dampings.push_back(channel.planes ? damping(n, channel.planes->frequencies, step) : Vector());
+  }
+
+  MomentOperator op;
+  op.n = n;
+  op.drift = flow / step;
+  op.rates = damping(n, system.leading_frequencies(), step) / step;
+  op.apply = [&system, n, step, flow, dampings](const Vector& x) -> Vector {
+    Vector change = Vector::Zero(x.size());
+    for (std::size_t k = 0; k < dampings.size(); ++k) {
+      const Channel& channel = system.channels[k];
+      const Vector now = x + change;
+      if (channel.is_leading()) {
+        change += dampings[k].cwiseProduct(now);
+      } else if (channel.planes) {
+        const Vector turned = dampings[k].cwiseProduct(pack(in_basis(unpack(now, n), channel.planes->basis)));
+        change += pack(from_basis(unpack(turned, n), channel.planes->basis));
+      } else {
+        change += general_channel_change(channel.matrix, step, now);
+      }
+    }
+    Matrix half = flow * unpack(x + change, n);
+    half += 0.5 * half * flow.transpose();
+    return (change + pack(half, 1)) / step;
+  };
+  return op;
+}
+
+/// The step matrix is I + h·mean + √h Σ Cₖξₖ with uncorrelated ξₖ of unit variance: the increments and, for the schemes
+/// of second order in them, their Hermite products.
+MomentOperator explicit_operator(const WorkingSystem& system, Scheme scheme, double step) {
+  const Matrix& drift = system.drift;
+  const double root = std::sqrt(step);
+  Matrix mean = system.ito_drift();
+  if (scheme == Scheme::heun) mean += 0.5 * step * drift * drift;
+  std::vector<Matrix> terms{root * mean};
+  for (std::size_t k = 0; k < system.channels.size(); ++k) {
+    const Matrix& own = system.channels[k].matrix;
+    terms.push_back(own);
+    if (scheme == Scheme::heun) terms.back() += 0.5 * step * (drift * own + own * drift);
+    for (std::size_t j = 0; scheme != Scheme::euler_maruyama && j <= k; ++j) {
+      const Matrix& other = system.channels[j].matrix;
+      terms.emplace_back(root * (j == k ? std::sqrt(0.125) : 0.5) * (own * other + other * own));
+    }
+  }
+  MomentOperator op = moment_operator(mean, std::move(terms), Vector::Zero(packed_size(system.size())));
+  op.drift = drift;
+  op.rates = packed_rates(system.size(), system.leading_frequencies(), [&](double a, double b) {
+    return -0.5 * (a + b) * (a + b) + (scheme == Scheme::euler_maruyama ? 0.25 : 0.75) * step * a * a * b * b;
+  });
+  return op;
+}
+
+double noise_free_rate(const ComplexVector& eigenvalues, Scheme scheme, double step) {
+  double largest = -kInfinity;
+  for (const std::complex<double> eigenvalue : eigenvalues) {
+    const std::complex<double> z = step * eigenvalue;
+    const std::complex<double> change = scheme == Scheme::heun ? z + 0.5 * z * z : z;
+    largest = std::max(largest, std::log1p(std::max(-1.0, 2 * change.real() + std::norm(change))));
+  }
+  return largest / step;
+}
+
+}  // namespace
+
+SchemeRates::SchemeRates(const LinearSde& system)
+    : exact_(mean_square_abscissa(system).value), scaled_(scalings(system).front()), working_(scaled_.system) {
+  if (working_.channels.empty()) eigenvalues_ = eigenvalues(system.drift());
+}
+
+double SchemeRates::rate(Scheme scheme, double step) const {
+  const bool splitting = scheme == Scheme::splitting;
+  if (working_.channels.empty()) return splitting ? exact_ : noise_free_rate(eigenvalues_, scheme, step);
+
+  const double h = step * scaled_.rate_unit;
+  const double alpha = exact_ / scaled_.rate_unit;
+  const MomentOperator op = splitting ? splitting_operator(working_, h, alpha) : explicit_operator(working_, scheme, h);
+  const Matrix image = unpack(op.apply(packed_identity(op.n)), op.n);
+  if (!image.allFinite()) return kInfinity;
+
+  // The spectrum of the image of I holds the abscissa.
+  const Vector ends = symmetric_eigenvalues(image);
+  const Bracket start{ends(0), ends(op.n - 1), splitting ? 0 : std::expm1(std::min(h * alpha, 10.0)) / h, 1};
+  const double least = std::max(16 * kEpsilon * scaled_.sensitivity, splitting ? 1e-10 * std::abs(alpha) : 0);
+  const double found = locate(op, *make_resolvent(op), start, {1e-10, std::max(least, 1e-100)}).value;
+  return (splitting ? exact_ : 0) + std::log1p(std::max(-1.0, h * found)) / step;
+}
+
+}  // namespace noisestab::detail

@@ -1,0 +1,106 @@
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <noisestab/sde/stepping.hpp>
+
+#include "checks.hpp"
+#include "kernels.hpp"
+#include "parallel.hpp"
+#include "scheme_rate.hpp"
+
+namespace noisestab {
+namespace {
+
+constexpr double kMostSteps = 1e15;
+constexpr Index kDefaultRecords = 100;
+
+/// The fewest equal steps of at most `step`. A quotient that is whole but for rounding counts as whole.
+double steps_to_cover(double time, double step) {
+  return std::max(1.0, std::ceil(time / step * (1 - 8 * detail::kEpsilon)));
+}
+
+/// The growth rate does not show every error: under skew-symmetric noise a step may keep |x| and still get the
+/// direction wrong. So an automatic step also resolves whatever fails to commute.
+double resolving_step(const LinearSde& system) {
+  const detail::ScaledSystem scaled = detail::scalings(system).front();
+  const std::vector<Matrix>& noise = scaled.system.noise();
+  Matrix drift = scaled.system.stratonovich_drift();
+  drift.diagonal().array() -= drift.diagonal().mean();
+
+  // Modes may part by e^200 in a step before the weaker ones underflow.
+  const Vector growth = detail::eigenvalues(drift).real();
+  double rate = (growth.maxCoeff() - growth.minCoeff()) / 200;
+  for (std::size_t k = 0; k < noise.size(); ++k) {
+    const double norm = detail::norm_bound(noise[k]);
+    if (!detail::is_skew(noise[k])) rate = std::max(rate, norm * norm);
+    if (!detail::commute(drift, noise[k])) rate = std::max(rate, 4 * detail::norm_bound(drift));
+    for (std::size_t j = 0; j < k; ++j) {
+      if (!detail::commute(noise[j], noise[k])) rate = std::max(rate, 4 * norm * detail::norm_bound(noise[j]));
+    }
+  }
+  return 1 / (rate * scaled.rate_unit);
+}
+
+/// Steps in each interval, within a quarter of the fewest that meet the tolerance.
+double automatic_steps(const LinearSde& system, const detail::SchemeRates& rates, Scheme scheme, double interval,
+                       double tolerance) {
+  const auto excess = [&](double steps) {
+    return std::abs(rates.rate(scheme, interval / steps) - rates.exact()) / tolerance;
+  };
+  double steps = steps_to_cover(interval, resolving_step(system));
+  while (steps <= kMostSteps) {
+    // The error may pass through zero by chance, so half the step has to do as well.
+    double ratio = excess(steps);
+    if (ratio <= 1) ratio = excess(2 * steps);
+    if (ratio <= 1) break;
+    // An error of second order would just be met by this factor, and one of first order needs more.
+    steps = std::ceil(steps * std::clamp(std::isnan(ratio) ? 16 : 1.02 * std::sqrt(ratio), 1.25, 16.0));
+  }
+  return steps;
+}
+
+}  // namespace
+
+double scheme_abscissa(const LinearSde& system, Scheme scheme, double step) {
+  const detail::SerialBlas serial;
+  detail::require_positive("step", step);
+  return detail::SchemeRates(system).rate(scheme, step);
+}
+
+double default_tolerance(double mean_square_abscissa, double end_time) {
+  return 1e-3 * std::max(std::abs(mean_square_abscissa), 1 / end_time);
+}
+
+TimeGrid plan_steps(const LinearSde& system, const StepOptions& options) {
+  const detail::SerialBlas serial;
+  detail::require_positive("end_time", options.end_time);
+  if (options.step) detail::require_positive("step", *options.step);
+  if (options.tolerance) detail::require_positive("tolerance", *options.tolerance);
+  if (options.records) detail::require_positive("records", static_cast<double>(*options.records));
+
+  const double fewest = options.step ? steps_to_cover(options.end_time, *options.step) : kDefaultRecords;
+  const Index records = options.records.value_or(static_cast<Index>(std::min<double>(fewest, kDefaultRecords)));
+  const double interval = options.end_time / static_cast<double>(records);
+  const detail::SchemeRates rates(system);
+  const double tolerance = options.tolerance.value_or(default_tolerance(rates.exact(), options.end_time));
+  const double steps = static_cast<double>(records) *
+                       (options.step ? steps_to_cover(interval, *options.step)
+                                     : automatic_steps(system, rates, options.scheme, interval, tolerance));
+  if (steps > kMostSteps) {
+    throw std::invalid_argument(
+        fmt::format("A path would take more than {:g} steps: {}, or a shorter end_time.", kMostSteps,
+                    options.step ? "choose a larger step" : "choose the splitting scheme, a larger tolerance"));
+  }
+
+  TimeGrid grid{options.end_time, options.scheme, options.end_time / steps, static_cast<std::int64_t>(steps), records};
+  grid.scheme_abscissa = rates.rate(options.scheme, grid.step);
+  grid.mean_square_abscissa = rates.exact();
+  const double allowed =
+      std::max({0.02 * std::abs(rates.exact()), 0.05 / options.end_time, options.step ? 0 : tolerance});
+  grid.step_too_large = !(std::abs(grid.scheme_abscissa - rates.exact()) <= allowed);
+  return grid;
+}
+
+std::string instruction_set() { return detail::kernels().instruction_set; }
+
+}  // namespace noisestab

@@ -1,0 +1,59 @@
+#pragma once
+
+#include <noisestab/core/linear_sde.hpp>
+#include <vector>
+
+namespace noisestab {
+
+enum class StabilizerKind {
+  noise,     ///< Adds the Stratonovich channel gain·M x∘dW for each M.
+  rotation,  ///< Adds gain·M x dt.
+};
+
+/// Plants of one size and the stabilizer that they share. The gain is left open.
+class Design {
+ public:
+  /// Takes any matrices, skew-symmetric or not: one for a rotation, one for each channel of noise.
+  /// Throws std::invalid_argument if there are no plants or no matrices, or if sizes differ.
+  Design(std::vector<LinearSde> plants, StabilizerKind kind, std::vector<Matrix> matrices);
+
+  [[nodiscard]] const std::vector<LinearSde>& plants() const { return plants_; }
+  [[nodiscard]] StabilizerKind kind() const { return kind_; }
+  /// The matrices M, not scaled by the gain.
+  [[nodiscard]] const std::vector<Matrix>& matrices() const { return matrices_; }
+  [[nodiscard]] bool is_skew() const;
+
+  /// A plant with the stabilizer at a gain ≥ 0. Stabilizing noise comes after the plant's own channels, and makes the
+  /// result a Stratonovich system.
+  [[nodiscard]] LinearSde system(std::size_t plant, double gain) const;
+  /// The Frobenius norm of gain·M over all channels.
+  [[nodiscard]] double norm(double gain) const;
+
+ private:
+  std::vector<LinearSde> plants_;
+  StabilizerKind kind_;
+  std::vector<Matrix> matrices_;
+};
+
+struct DesignOptions {
+  /// The ⌊n/2⌋ angular frequencies of M, nonzero and distinct in size. Empty means 1, 2, 3, ...
+  std::vector<double> frequencies{};
+};
+
+/// A skew-symmetric M under which the mean-square abscissa of each plant tends to its large_gain_limit as the gain
+/// grows. M rotates the planes of a basis in which the plants are hollow.
+/// Throws NoSolution if a drift has trace ≥ 0.
+[[nodiscard]] Design design_noise(std::vector<LinearSde> plants, const DesignOptions& options = {});
+[[nodiscard]] Design design_rotation(std::vector<LinearSde> plants, const DesignOptions& options = {});
+
+/// (2·trace A + Σ‖Nₖ‖²)/n with the Itô drift and Frobenius norms. Without noise of the plant's own this is
+/// 2·trace/n, and no skew-symmetric stabilizer does better.
+[[nodiscard]] double large_gain_limit(const LinearSde& plant);
+
+/// Half of the largest 2·trace/n of the drifts.
+[[nodiscard]] double default_target(const std::vector<LinearSde>& plants);
+
+/// Whether the trace of the drift is negative by more than the rounding of its diagonal entries.
+[[nodiscard]] bool has_negative_trace(const MatrixRef& drift);
+
+}  // namespace noisestab

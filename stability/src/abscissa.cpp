@@ -1,0 +1,16 @@
+#include <noisestab/stability/abscissa.hpp>
+
+#include "analyser.hpp"
+
+namespace noisestab {
+
+Abscissa mean_square_abscissa(const LinearSde& system, const AbscissaOptions& options) {
+  detail::require_positive("tolerance", options.tolerance);
+  return detail::Analyser().analyse(system, {.relative = options.tolerance});
+}
+
+Abscissa drift_abscissa(const MatrixRef& drift, const AbscissaOptions& options) {
+  return detail::halved(mean_square_abscissa(drift, options));
+}
+
+}  // namespace noisestab

@@ -1,0 +1,32 @@
+#pragma once
+
+#include <noisestab/core/linear_sde.hpp>
+#include <optional>
+#include <vector>
+
+// Changes of coordinates and of time unit. All are permutations or powers of two, so none adds a rounding error.
+
+namespace noisestab::detail {
+
+/// The diagonal blocks of the finest block triangular form that all matrices of the system share under a permutation.
+/// The system's mean-square abscissa is the largest of theirs.
+[[nodiscard]] std::vector<LinearSde> irreducible_parts(const LinearSde& system);
+
+/// The largest skew-symmetric channel of a Stratonovich system. Its planes make the best basis to work in.
+[[nodiscard]] std::optional<std::size_t> leading_rotation(const LinearSde& system);
+
+/// A system in the coordinates y = x ⊘ scales, with its rates divided by `rate_unit` to bring them near 1.
+struct ScaledSystem {
+  LinearSde system;
+  Vector scales;
+  double rate_unit;
+  /// The norm of the part of the scaled operator whose rounding moves the abscissa. Skew-symmetric Stratonovich noise
+  /// counts only to second order, since it stays skew-symmetric when it is rounded.
+  double sensitivity;
+};
+
+/// The coordinates worth working in, the most promising first. Balancing shrinks a badly scaled drift, but spoils the
+/// skew symmetry that makes strong noise harmless.
+[[nodiscard]] std::vector<ScaledSystem> scalings(const LinearSde& system);
+
+}  // namespace noisestab::detail

@@ -1,0 +1,291 @@
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <boost/math/tools/toms748_solve.hpp>
+#include <map>
+#include <noisestab/stability/gain.hpp>
+
+#include "analyser.hpp"
+#include "parallel.hpp"
+
+namespace noisestab {
+namespace {
+
+using detail::kInfinity;
+
+/// The gains origin·2^(k/density), common to all plants. They scale with the time unit as the gain itself does.
+struct GainGrid {
+  double origin = 0;
+  int density = 1;
+  /// From here on the stabilizer's slowest rate dominates every drift.
+  double dominant = 0;
+
+  [[nodiscard]] double at(int k) const { return origin * std::exp2(static_cast<double>(k) / density); }
+};
+
+/// The least distance between two eigenvalues ±iω of M that rounding does not blur.
+double frequency_gap(const Matrix& matrix, double norm) {
+  if (!detail::is_skew(matrix)) return norm / static_cast<double>(matrix.rows());
+  double gap = norm;
+  double previous = 0;
+  for (const double frequency : detail::skew_form(matrix).frequencies) {
+    if (frequency - previous > 1e-8 * norm) gap = std::min(gap, frequency - previous);
+    previous = frequency;
+  }
+  return gap;
+}
+
+GainGrid make_grid(const Design& design) {
+  double rate = 0;
+  for (const LinearSde& plant : design.plants()) {
+    double own = detail::norm_bound(plant.drift());
+    for (const Matrix& channel : plant.noise()) own += std::pow(detail::norm_bound(channel), 2);
+    rate = std::max(rate, own);
+  }
+  const double norm = design.norm(1);
+  if (norm == 0) return {};
+  double gap = norm;
+  for (const Matrix& matrix : design.matrices()) gap = std::min(gap, frequency_gap(matrix, norm));
+
+  // A rotation has resonances, which need a finer grid than the smooth effect of noise.
+  const bool noise = design.kind() == StabilizerKind::noise;
+  const double size = rate == 0 ? 1 : noise ? std::sqrt(rate) : rate;
+  const Index n = design.plants()[0].size();
+  const int density = n <= 16 ? (noise ? 4 : 16) : n <= 64 ? (noise ? 1 : 4) : 1;
+  return {size / norm, density, (noise ? 2 : 8) * size / gap};
+}
+
+/// One plant's mean-square abscissa as a function of the gain, with the levels whose crossings are wanted.
+class GainCurve {
+ public:
+  GainCurve(const Design& design, std::size_t plant, std::vector<double> levels, const detail::Tick& tick)
+      : design_(design), plant_(plant), levels_(std::move(levels)), tick_(tick) {}
+
+  void scan(const GainGrid& grid, const std::vector<double>& extra_gains) {
+    constexpr int kMostOctaves = 40;
+    const double at_rest = sample(0);
+    for (const double gain : extra_gains) sample(gain);
+    if (grid.origin == 0) return;
+
+    // Down to where the stabilizer has no effect that matters.
+    int first = 0;
+    while (first > -kMostOctaves * grid.density &&
+           std::abs(sample(grid.at(first)) - at_rest) > 0.1 * distance(at_rest)) {
+      first -= 2 * grid.density;
+    }
+    // Up to where the abscissa has settled, or keeps moving away from every level.
+    int receding = 0;
+    for (int k = first;; ++k) {
+      const double value = sample(grid.at(k));
+      if (grid.at(k) < grid.dominant || k - grid.density < first) continue;
+      const double before = sample(grid.at(k - grid.density));
+      const auto recedes = [&](double level) { return (value - level) * (value - before) > 0; };
+      receding = std::all_of(levels_.begin(), levels_.end(), recedes) ? receding + 1 : 0;
+      // If a level is not reached, the curve is followed until it shows what can be.
+      const bool reached = value < std::ranges::min(levels_);
+      const double allowed =
+          std::min(distance(value), reached ? kInfinity : 0.01 * (std::abs(value) + distance(value)));
+      if (2 * std::abs(value - before) <= allowed || receding > 3 * grid.density ||
+          grid.at(k) > 0x1p20 * grid.dominant) {
+        return;
+      }
+    }
+  }
+
+  /// The crossings of a level. With `proven`, each is moved to where the bounds show that the level is reached.
+  [[nodiscard]] std::vector<Crossing> crossings(double level, bool proven) {
+    std::vector<Crossing> found;
+    for (auto left = samples_.begin(), right = std::next(left); right != samples_.end(); left = right++) {
+      const bool falls = is_below(right->second, level);
+      if (is_below(left->second, level) == falls) continue;
+      double gain = root(*left, *right, level);
+      if (proven && falls) gain = nudged(gain, right->first, level);
+      found.push_back({gain, falls});
+    }
+    return found;
+  }
+
+  [[nodiscard]] bool starts_below(double level) const { return is_below(samples_.begin()->second, level); }
+  [[nodiscard]] bool conclusive() const { return conclusive_; }
+  [[nodiscard]] const std::map<double, Abscissa>& samples() const { return samples_; }
+
+ private:
+  using Sample = std::pair<const double, Abscissa>;
+  static constexpr double kGainTolerance = 1e-10;
+
+  static bool is_below(const Abscissa& abscissa, double level) { return abscissa.bounds.upper < level; }
+  static bool holds(const Abscissa& abscissa, double level) {
+    return abscissa.bounds.lower <= level && level <= abscissa.bounds.upper;
+  }
+
+  [[nodiscard]] double distance(double value) const {
+    double least = kInfinity;
+    for (const double level : levels_) least = std::min(least, std::abs(value - level));
+    return least;
+  }
+
+  Abscissa evaluate(double gain, detail::Accuracy accuracy) {
+    const Abscissa result = analyser_.analyse(design_.system(plant_, gain), accuracy);
+    // The number of evaluations is not known ahead, so each takes a share of what is left.
+    const double share = 0.04 * left_;
+    left_ -= share;
+    tick_(share);
+    return result;
+  }
+
+  double sample(double gain) {
+    if (const auto known = samples_.find(gain); known != samples_.end()) return known->second.value;
+    Abscissa result = evaluate(gain, {.relative = 1e-3});
+    const auto undecided = [&] {
+      return std::any_of(levels_.begin(), levels_.end(), [&](double level) { return holds(result, level); });
+    };
+    if (undecided()) result = evaluate(gain, {.relative = 1e-10});
+    if (undecided() && result.verdict != Verdict::marginal &&
+        result.bounds.upper - result.bounds.lower > 1e-8 * std::abs(result.value)) {
+      conclusive_ = false;
+    }
+    return samples_.emplace(gain, result).first->second.value;
+  }
+
+  double root(const Sample& left, const Sample& right, double level) {
+    if (holds(left.second, level)) return left.first;
+    if (holds(right.second, level)) return right.first;
+    const double at_left = left.second.value - level;
+    const double at_right = right.second.value - level;
+    // Far from the root a rough value will do.
+    double nearest = std::min(std::abs(at_left), std::abs(at_right));
+    const double finest = kGainTolerance * std::abs(at_left - at_right);
+    const auto excess = [&](double gain) {
+      for (;;) {
+        const double half_width = std::max(1e-5 * nearest, finest);
+        const Abscissa result = evaluate(gain, {.absolute = half_width});
+        nearest = std::min(nearest, std::abs(result.value - level));
+        if (std::abs(result.value - level) > 2 * half_width) return result.value - level;
+        if (half_width > finest) continue;
+        if (result.bounds.upper - result.bounds.lower > 1e-4 * std::abs(at_left - at_right)) conclusive_ = false;
+        return nearest < 0.01 * finest ? 0 : result.value - level;
+      }
+    };
+    std::uintmax_t evaluations = 100;
+    const auto ends = boost::math::tools::toms748_solve(
+        excess, left.first, right.first, at_left, at_right,
+        [](double a, double b) { return b - a <= kGainTolerance * b; }, evaluations);
+    return 0.5 * (ends.first + ends.second);
+  }
+
+  /// The margin of one width lets a later analysis, from another start, prove the level too.
+  double nudged(double gain, double safe, double level) {
+    for (double step = 4e-9 * (gain > 0 ? gain : safe); gain + step < safe; step *= 8) {
+      const Bounds bounds = evaluate(gain + step, {.relative = AbscissaOptions{}.tolerance}).bounds;
+      if (bounds.upper + 0.5 * (bounds.upper - bounds.lower) < level) return gain + step;
+    }
+    return safe;
+  }
+
+  const Design& design_;
+  std::size_t plant_;
+  std::vector<double> levels_;
+  const detail::Tick& tick_;
+  detail::Analyser analyser_;
+  std::map<double, Abscissa> samples_;
+  double left_ = 1;
+  bool conclusive_ = true;
+};
+
+/// What a plant's curve showed.
+struct CurveSummary {
+  PlantGains gains;
+  /// Crossings of the target, with one at gain 0 if the plant reaches it as it stands.
+  std::vector<Crossing> target_crossings;
+  std::map<double, Abscissa> samples;
+  bool conclusive = true;
+
+  [[nodiscard]] bool reaches_target(double gain) const {
+    bool reached = false;
+    for (const Crossing& crossing : target_crossings) {
+      if (crossing.gain <= gain) reached = crossing.stabilizes;
+    }
+    return reached;
+  }
+};
+
+CurveSummary follow_curve(const Design& design, std::size_t plant, const GainGrid& grid, const GainOptions& options,
+                          const detail::Tick& tick) {
+  GainCurve curve(design, plant, {0, options.target.value_or(0)}, tick);
+  curve.scan(grid, options.extra_gains);
+  CurveSummary summary;
+  summary.gains.crossings = curve.crossings(0, false);
+  if (!summary.gains.crossings.empty()) {
+    summary.gains.critical_gain = summary.gains.crossings.back().gain;
+  } else if (curve.starts_below(0)) {
+    summary.gains.critical_gain = 0;
+  }
+  if (options.target) {
+    summary.target_crossings = curve.crossings(*options.target, true);
+    if (curve.starts_below(*options.target))
+      summary.target_crossings.insert(summary.target_crossings.begin(), Crossing{});
+  }
+  summary.samples = curve.samples();
+  summary.conclusive = curve.conclusive();
+  return summary;
+}
+
+/// A curve counts as constant beyond its last sample, where it has settled, and below its first.
+void find_best_gain(const std::vector<CurveSummary>& curves, GainSearch& result) {
+  result.best_abscissa = kInfinity;
+  for (const CurveSummary& source : curves) {
+    for (const auto& sample : source.samples) {
+      double worst = -kInfinity;
+      for (const CurveSummary& curve : curves) {
+        worst = std::max(worst, std::prev(curve.samples.upper_bound(sample.first))->second.value);
+      }
+      if (worst >= result.best_abscissa) continue;
+      result.best_abscissa = worst;
+      result.best_gain = sample.first;
+    }
+  }
+}
+
+}  // namespace
+
+GainSearch search_gains(const Design& design, const GainOptions& options) {
+  const detail::SerialBlas serial;
+  if (options.target) detail::require_finite("The target", *options.target);
+  for (const double gain : options.extra_gains) detail::require_nonnegative("A gain", gain);
+  const GainGrid grid = make_grid(design);
+  std::vector<CurveSummary> curves(design.plants().size());
+  detail::parallel_for(std::ssize(curves), options.execution, [&](Index plant, const detail::Tick& tick) {
+    curves[plant] = follow_curve(design, plant, grid, options, tick);
+  });
+
+  GainSearch result{.critical_gain = 0.0};
+  for (const CurveSummary& curve : curves) {
+    result.plants.push_back(curve.gains);
+    result.conclusive = result.conclusive && curve.conclusive;
+    const std::optional<double>& own = curve.gains.critical_gain;
+    result.critical_gain = own && result.critical_gain ? std::max(own, result.critical_gain) : std::nullopt;
+    for (const Crossing& crossing : curve.target_crossings) {
+      const auto reaches = [&](const CurveSummary& other) { return other.reaches_target(crossing.gain); };
+      if (crossing.gain < result.target_gain.value_or(kInfinity) &&
+          std::all_of(curves.begin(), curves.end(), reaches)) {
+        result.target_gain = crossing.gain;
+      }
+    }
+  }
+  find_best_gain(curves, result);
+  return result;
+}
+
+std::optional<double> critical_gain(const Design& design, const Execution& execution) {
+  return search_gains(design, {.execution = execution}).critical_gain;
+}
+
+double least_gain(const Design& design, double target, const Execution& execution) {
+  const GainSearch search = search_gains(design, {.target = target, .execution = execution});
+  if (search.target_gain) return *search.target_gain;
+  throw NoSolution(
+      fmt::format("No gain reaches the mean-square abscissa {:.6g}: the best found is {:.6g}, at gain {:.6g}.", target,
+                  search.best_abscissa, search.best_gain));
+}
+
+}  // namespace noisestab

@@ -1,0 +1,41 @@
+find_package(GTest REQUIRED CONFIG)
+include(GoogleTest)
+
+add_custom_target(noisestab_tests DEPENDS noisestab)
+
+# The tests of one folder, as one program.
+function(noisestab_test_folder name)
+  cmake_parse_arguments(PARSE_ARGV 1 arg "" "" "SOURCES;LIBRARIES")
+  set(target noisestab_${name}_tests)
+  list(TRANSFORM arg_SOURCES PREPEND ${name}/)
+  add_executable(${target} ${arg_SOURCES})
+  noisestab_settings(${target})
+  target_compile_options(${target} PRIVATE -O1)
+  target_precompile_headers(${target} PRIVATE <Eigen/Dense> <gmock/gmock.h> <fmt/core.h>)
+  target_include_directories(${target} PRIVATE .)
+  target_compile_definitions(${target} PRIVATE NOISESTAB_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
+  target_link_libraries(${target} PRIVATE ${arg_LIBRARIES} Boost::headers GTest::gmock GTest::gtest_main)
+  gtest_discover_tests(${target} TEST_PREFIX ${name}. DISCOVERY_MODE PRE_TEST)
+  add_dependencies(noisestab_tests ${target})
+endfunction()
+
+noisestab_test_folder(core
+  SOURCES hollow_test.cpp job_test.cpp model_test.cpp
+  LIBRARIES noisestab_core_internal)
+noisestab_test_folder(stability
+  SOURCES abscissa_test.cpp design_test.cpp gain_test.cpp second_moment_test.cpp wide_test.cpp
+  LIBRARIES noisestab_core_internal noisestab_stability_internal)
+noisestab_test_folder(sde
+  SOURCES adaptive_test.cpp ensemble_test.cpp kernels_test.cpp stepping_test.cpp
+  LIBRARIES noisestab_core_internal noisestab_sde_internal hwy::hwy)
+
+# Runs of the program, checked with NumPy and SciPy. The system's Python comes first, since it has the packages.
+find_program(NOISESTAB_PYTHON python3 HINTS /usr/bin REQUIRED)
+file(GLOB scripts CONFIGURE_DEPENDS end_to_end/test_*.py)
+foreach(script ${scripts})
+  cmake_path(GET script STEM stem)
+  string(REPLACE test_ end_to_end. name ${stem})
+  add_test(NAME ${name} COMMAND ${NOISESTAB_PYTHON} -B -m pytest -q -p no:cacheprovider ${script})
+  set_tests_properties(${name} PROPERTIES ENVIRONMENT NOISESTAB_PROGRAM=$<TARGET_FILE:noisestab>
+    SKIP_REGULAR_EXPRESSION "(^|\n)[0-9]+ skipped in")
+endforeach()

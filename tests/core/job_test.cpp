@@ -1,0 +1,46 @@
+#include "job.hpp"
+
+#include <gtest/gtest.h>
+
+#include <numeric>
+#include <thread>
+
+namespace noisestab::test {
+namespace {
+
+using Blocks = std::vector<Index>;
+
+TEST(Job, FoldsInOrderWhateverFinishesFirst) {
+  const auto order = detail::reduce_blocks<Blocks>(
+      200, {.threads = 5},
+      [](Index block, const detail::Tick&) {
+        if (block % 50 == 0) std::this_thread::sleep_for(std::chrono::milliseconds(10));
+        return block;
+      },
+      [](Blocks& total, Index block) { total.push_back(block); });
+  Blocks expected(200);
+  std::iota(expected.begin(), expected.end(), 0);
+  EXPECT_EQ(order, expected);
+}
+
+TEST(Job, AnExceptionInABlockOrInTheProgressCallbackEndsIt) {
+  const auto fail_first = [](Index block, const detail::Tick&) {
+    return block > 0 ? block : throw std::range_error("0");
+  };
+  const auto add = [](Index& total, Index block) { total += block; };
+  EXPECT_THROW((void)detail::reduce_blocks<Index>(1000, {.threads = 3}, fail_first, add), std::range_error);
+  const Execution cancel{3, [](double) { throw std::length_error("stop"); }};
+  EXPECT_THROW(detail::parallel_for(1000, cancel, [](Index, const detail::Tick&) {}), std::length_error);
+}
+
+TEST(Packet, RoundTripsAndNoticesTruncation) {
+  std::vector<std::optional<Matrix>> value{Matrix{{1, 2, 3}, {4, 5, 6}}, std::nullopt};
+  const detail::Packet packet = detail::to_packet(value);
+  EXPECT_EQ(detail::from_packet<decltype(value)>(packet), value);
+  for (std::size_t size = 0; size < packet.size(); ++size) {
+    EXPECT_THROW((void)detail::from_packet<decltype(value)>(packet.substr(0, size)), std::runtime_error);
+  }
+}
+
+}  // namespace
+}  // namespace noisestab::test

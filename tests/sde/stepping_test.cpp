@@ -1,0 +1,66 @@
+#include <gtest/gtest.h>
+
+#include <noisestab/sde/stepping.hpp>
+
+#include "support/systems.hpp"
+
+namespace noisestab::test {
+namespace {
+
+TEST(SchemeAbscissa, HoldsTheValuesForThePapersExample) {
+  const LinearSde weak = paper_system("noise_A1", 5);
+  const LinearSde strong = paper_system("noise_A1", 20);
+  EXPECT_NEAR(scheme_abscissa(weak, Scheme::euler_maruyama, 1e-5), 0.0490, 5e-5);
+  EXPECT_NEAR(scheme_abscissa(weak, Scheme::euler_maruyama, 1e-8), -0.0293, 5e-5);
+  EXPECT_NEAR(scheme_abscissa(weak, Scheme::splitting, 1e-3), -0.0292, 1e-4);
+  EXPECT_NEAR(scheme_abscissa(strong, Scheme::euler_maruyama, 1e-5), 32.08, 5e-3);
+  EXPECT_NEAR(scheme_abscissa(strong, Scheme::euler_maruyama, 1e-8), -0.2896, 5e-5);
+  EXPECT_NEAR(scheme_abscissa(strong, Scheme::splitting, 1e-3), -0.3137, 5e-5);
+}
+
+TEST(SchemeAbscissa, ScalarClosedForms) {
+  const LinearSde system = scalar(-2, 1, Calculus::ito);
+  EXPECT_NEAR(scheme_abscissa(system, Scheme::euler_maruyama, 0.1), std::log(0.64 + 0.1) / 0.1, 1e-9);
+  EXPECT_NEAR(scheme_abscissa(system, Scheme::euler_maruyama, 1e-15), -3, 1e-9);
+  EXPECT_NEAR(scheme_abscissa(system, Scheme::splitting, 0.7), -3, 1e-9);
+  EXPECT_NEAR(scheme_abscissa(3 * quarter_turn(), Scheme::euler_maruyama, 0.1), std::log(1.09) / 0.1, 1e-12);
+}
+
+TEST(PlanSteps, LandsOnTheEndTimeWithTheFewestSteps) {
+  const auto steps = [](double end_time, double step, std::optional<Index> records = {}) {
+    return plan_steps(saddle(1), {.end_time = end_time, .step = step, .records = records}).steps;
+  };
+  EXPECT_EQ(steps(0.3, 0.1), 3);
+  EXPECT_EQ(steps(1.1, 0.1), 11);
+  EXPECT_EQ(steps(1, 0.3), 4);
+  EXPECT_EQ(steps(1, 5), 1);
+  EXPECT_EQ(steps(20, 1e-5), 2'000'000);
+  EXPECT_EQ(steps(1, 0.3, 3), 6);
+  EXPECT_THROW(steps(1, 1e-300), std::invalid_argument);
+  EXPECT_THROW(steps(1, 0), std::invalid_argument);
+}
+
+TEST(PlanSteps, AnAutomaticStepMeetsTheToleranceWithoutWaste) {
+  const LinearSde system = paper_system("noise_A1", 20);
+  for (const Scheme scheme : {Scheme::splitting, Scheme::euler_maruyama}) {
+    const TimeGrid grid = plan_steps(system, {.end_time = 20, .scheme = scheme, .tolerance = 0.01});
+    EXPECT_LE(std::abs(grid.scheme_abscissa - grid.mean_square_abscissa), 0.01);
+    EXPECT_GT(std::abs(scheme_abscissa(system, scheme, 2 * grid.step) - grid.mean_square_abscissa), 0.01);
+    EXPECT_FALSE(grid.step_too_large);
+  }
+}
+
+TEST(PlanSteps, TheDefaultToleranceFollowsTheTimeUnit) {
+  const std::int64_t steps = plan_steps(saddle(3), {.end_time = 5}).steps;
+  for (const double factor : {1e-9, 1e9})
+    EXPECT_EQ(plan_steps(sped_up(saddle(3), factor), {.end_time = 5 / factor}).steps, steps);
+}
+
+TEST(PlanSteps, FlagsThePapersStep) {
+  const LinearSde system = paper_system("noise_A1", 20);
+  EXPECT_TRUE(plan_steps(system, {.end_time = 20, .scheme = Scheme::euler_maruyama, .step = 1e-5}).step_too_large);
+  EXPECT_FALSE(plan_steps(system, {.end_time = 20, .step = 1e-3}).step_too_large);
+}
+
+}  // namespace
+}  // namespace noisestab::test
