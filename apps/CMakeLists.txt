@@ -49,12 +49,15 @@ target_compile_definitions(noisestab_report PUBLIC NOISESTAB_VERSION="${PROJECT_
 
 add_executable(noisestab
   cli/arguments.cpp
+  cli/command_support.cpp
   cli/console.cpp
+  cli/hollow_command.cpp
   cli/main.cpp
+  cli/range_command.cpp
   cli/study_commands.cpp)
 noisestab_settings(noisestab)
 set_target_properties(noisestab PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
-target_link_libraries(noisestab PRIVATE noisestab_report noisestab_core_internal CLI11::CLI11)
+target_link_libraries(noisestab PRIVATE noisestab_report noisestab_core_internal CLI11::CLI11 nlohmann_json::nlohmann_json)
 
 if(NOISESTAB_BUILD_BENCHMARKS)
   add_subdirectory(bench)

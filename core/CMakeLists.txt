@@ -3,12 +3,17 @@ noisestab_library(core
   src/congruence.cpp
   src/equalize.cpp
   src/hollow.cpp
+  src/hollow_search.cpp
   src/job.cpp
+  src/joint_range.cpp
   src/linalg.cpp
   src/linear_sde.cpp
   src/matrix_functions.cpp
   src/neutral_vector.cpp
+  src/orthogonal_search.cpp
   src/parallel.cpp
+  src/random_matrices.cpp
+  src/range_vector.cpp
   src/rotation_kernels.cpp)
 noisestab_vector_sources(src/rotation_kernels.cpp)
-target_link_libraries(noisestab_core PRIVATE PkgConfig::LAPACKE hwy::hwy)
+target_link_libraries(noisestab_core PRIVATE PkgConfig::LAPACKE hwy::hwy $<BUILD_INTERFACE:Boost::headers>)

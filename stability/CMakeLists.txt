@@ -1,6 +1,7 @@
 noisestab_library(stability
   src/abscissa.cpp
   src/analyser.cpp
+  src/builders.cpp
   src/coordinates.cpp
   src/design.cpp
   src/gain_search.cpp

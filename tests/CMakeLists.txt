@@ -20,7 +20,7 @@ function(noisestab_test_folder name)
 endfunction()
 
 noisestab_test_folder(core
-  SOURCES hollow_test.cpp job_test.cpp model_test.cpp
+  SOURCES hollow_search_test.cpp hollow_test.cpp job_test.cpp joint_range_test.cpp model_test.cpp
   LIBRARIES noisestab_core_internal)
 noisestab_test_folder(stability
   SOURCES abscissa_test.cpp design_test.cpp gain_test.cpp second_moment_test.cpp wide_test.cpp

@@ -47,6 +47,17 @@ std::variant<Arguments, int> parse_arguments(int argc, const char* const* argv) 
         ->allow_extra_args(false);
   }
 
+  add_command("hollow", "Transform matrices to a constant diagonal; writes V and T1, T2, ... with Tj = V* Aj V", "FILE",
+              "Matrix files", -1)
+      ->add_option("--form", arguments.form, "The form (default: hollow)")
+      ->type_name("FORM")
+      ->transform(
+          CLI::IsMember({"hollow", "symplectic", "conjugate-symplectic", "block", "inverse-pair"}, CLI::ignore_case));
+  add_command("range", "The joint numerical range of two or three matrices; writes its boundary and a plot", "FILE",
+              "Two real matrices, or two or three Hermitian ones", -1)
+      ->add_option("--point", arguments.point, "Find a unit vector that attains this point")
+      ->type_name("X,Y[,Z]");
+
   try {
     app.parse(argc, argv);
   } catch (const CLI::ParseError& error) {

@@ -12,6 +12,9 @@ struct Arguments {
   /// The config, or the matrices.
   std::vector<std::string> files;
   std::vector<std::string> settings;
+  std::string form = "hollow";
+  /// Empty if no point is asked for.
+  std::string point;
   std::filesystem::path out;
   int threads = 0;
   bool quiet = false;

@@ -10,5 +10,7 @@ namespace noisestab::app {
 /// `run` and `stabilize`.
 void run_command(const Arguments& arguments, Console& console);
 void check_command(const Arguments& arguments, Console& console);
+void hollow_command(const Arguments& arguments, Console& console);
+void range_command(const Arguments& arguments, Console& console);
 
 }  // namespace noisestab::app

@@ -1,5 +1,6 @@
 #include <csignal>
 #include <cstdio>
+#include <map>
 #include <noisestab/core/types.hpp>
 
 #include "commands.hpp"
@@ -24,7 +25,12 @@ int main(int argc, char** argv) {
     const auto& arguments = std::get<Arguments>(parsed);
     const noisestab::detail::SerialBlas serial;
     Console console(arguments.quiet);
-    (arguments.command == "check" ? check_command : run_command)(arguments, console);
+    const std::map<std::string, decltype(&run_command)> commands{{"run", run_command},
+                                                                 {"stabilize", run_command},
+                                                                 {"check", check_command},
+                                                                 {"hollow", hollow_command},
+                                                                 {"range", range_command}};
+    commands.at(arguments.command)(arguments, console);
     return 0;
   } catch (const noisestab::NoSolution& error) {
     return fail(3, error.what());

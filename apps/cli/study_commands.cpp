@@ -1,5 +1,6 @@
 #include <fmt/core.h>
 
+#include "command_support.hpp"
 #include "commands.hpp"
 #include "config/resolved.hpp"
 #include "parallel.hpp"
@@ -14,13 +15,6 @@ Config read_input(const Arguments& arguments, Console& console) {
                                                    : load_config(arguments.files.front(), arguments.settings);
   for (const std::string& note : config.notes) console.note(note);
   return config;
-}
-
-Stages shown_stages(const Arguments& arguments, Console& console) {
-  return [&](const std::string& name) -> Execution {
-    console.begin_stage(name);
-    return {arguments.threads, [&](double fraction) { console.show_progress(fraction); }};
-  };
 }
 
 std::string closing_summary(const Plan& plan, const Results& results, const std::filesystem::path& folder) {
@@ -46,13 +40,7 @@ void run_command(const Arguments& arguments, Console& console) {
   const RunFacts facts{std::chrono::duration<double>(std::chrono::steady_clock::now() - started).count(),
                        detail::thread_count({arguments.threads})};
   stage_results(plan, results, facts, folder);
-  for (const std::string& note : folder.commit()) console.note(note);
-  console.clear_bar();
-  if (arguments.json) {
-    print_result(summary_json(plan, results));
-  } else if (!arguments.quiet) {
-    print_result(closing_summary(plan, results, folder.path()));
-  }
+  deliver(arguments, console, folder, summary_json(plan, results), closing_summary(plan, results, folder.path()));
 }
 
 void check_command(const Arguments& arguments, Console& console) {

@@ -44,10 +44,21 @@ Index read_systems(TableReader& root, Config& config) {
   return n;
 }
 
-StabilizerConfig read_stabilizer(TableReader& table, Index n) {
+StabilizerConfig read_stabilizer(TableReader& table, const Config& config, Index n) {
   StabilizerConfig stabilizer;
   stabilizer.kind = table.choice<StabilizerKind>("kind").value_or(StabilizerKind::noise);
-  (void)table.choice("structure", std::array<Name, 1>{"skew"});
+  const Structure structure = table.choice<Structure>("structure").value_or(Structure::skew);
+  stabilizer.design.structure = structure;
+  if (structure != Structure::skew && table.find("matrix") != nullptr) {
+    table.complain("structure", "is for a designed M; remove it, or remove matrix.");
+  } else if (structure == Structure::hamiltonian && n % 2 == 1) {
+    table.complain("structure", fmt::format("is \"hamiltonian\", which needs an even size, not {}; use \"skew\".", n));
+  } else if (structure == Structure::triangular &&
+             (stabilizer.kind != StabilizerKind::rotation || config.systems.size() > 1 ||
+              table.find("frequencies") != nullptr || (n > 0 && !config.systems[0].plant.noise().empty()))) {
+    table.complain("structure",
+                   "is \"triangular\", which needs kind = \"rotation\", one system without noise, and no frequencies.");
+  }
   stabilizer.matrices = table.matrices("matrix", n);
   if (stabilizer.kind == StabilizerKind::rotation && stabilizer.matrices.size() > 1) {
     table.complain("matrix", "has several matrices; a rotation takes one.");
@@ -158,7 +169,7 @@ Config read_config(toml::table document, const std::vector<std::string>& setting
     if (needs_stabilizer && !config.stabilizer)
       root.complain(key, "varies the stabilizer's gain; add a [stabilizer] table.");
   };
-  section("stabilizer", false, [&](TableReader& table) { config.stabilizer = read_stabilizer(table, n); });
+  section("stabilizer", false, [&](TableReader& table) { config.stabilizer = read_stabilizer(table, config, n); });
   section("sweep", true, [&](TableReader& table) { config.sweep = read_gains(table, config); });
   section("monte_carlo", false, [&](TableReader& table) { config.monte_carlo = read_monte_carlo(table, config, n); });
   section("adaptive", true, [&](TableReader& table) { config.adaptive = read_adaptive(table, n); });

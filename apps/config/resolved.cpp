@@ -28,6 +28,7 @@ std::string toml_value(std::int64_t count) { return std::to_string(count); }
 template <class Numbers>
 std::string toml_list(const Numbers& numbers) {
   std::vector<std::string> items;
+  items.reserve(numbers.size());
   for (const double number : numbers) items.push_back(toml_value(number));
   return fmt::format("[{}]", fmt::join(items, ", "));
 }
@@ -99,8 +100,9 @@ class ConfigWriter {
     result_.toml += "\n[stabilizer]\n";
     set("kind", name_of(stabilizer.kind));
     if (stabilizer.matrices.empty()) {
-      set("structure", "skew");
-      set_raw("frequencies", toml_list(stabilizer.design.frequencies));
+      set("structure", name_of(stabilizer.design.structure));
+      if (stabilizer.design.structure != Structure::triangular)
+        set_raw("frequencies", toml_list(stabilizer.design.frequencies));
     } else {
       set_raw("matrix", stabilizer.matrices.size() == 1 ? matrix(stabilizer.matrices[0], "stabilizer")
                                                         : matrices(stabilizer.matrices, "stabilizer"));

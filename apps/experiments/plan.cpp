@@ -30,7 +30,7 @@ void require_negative_traces(const Config& config, StabilizerKind kind) {
   if (!reasons.empty()) throw NoSolution(reasons);
 }
 
-Design make_design(Config& config) {
+Design make_design(Config& config, const Stages& stages) {
   if (!config.stabilizer) {
     return {plants_of(config), StabilizerKind::noise, {Matrix::Zero(config.size(), config.size())}};
   }
@@ -46,15 +46,32 @@ Design make_design(Config& config) {
     return design;
   }
   require_negative_traces(config, stabilizer.kind);
-  if (std::vector<double>& frequencies = stabilizer.design.frequencies; frequencies.empty()) {
-    frequencies.resize(config.size() / 2);
-    std::iota(frequencies.begin(), frequencies.end(), 1.0);
+  if (stabilizer.design.frequencies.empty() && stabilizer.design.structure != Structure::triangular) {
+    stabilizer.design.frequencies.resize(config.size() / 2);
+    std::iota(stabilizer.design.frequencies.begin(), stabilizer.design.frequencies.end(), 1.0);
   }
-  return stabilizer.kind == StabilizerKind::noise ? design_noise(plants_of(config), stabilizer.design)
-                                                  : design_rotation(plants_of(config), stabilizer.design);
+  DesignOptions options = stabilizer.design;
+  options.seed = config.seed;
+  options.execution = stages("Designing the stabilizer");
+  return (stabilizer.kind == StabilizerKind::noise ? design_noise : design_rotation)(plants_of(config), options);
+}
+
+/// The triangular design is made for gain 1, where rounding alone may undo it.
+void require_certified_placement(const Design& design) {
+  const Abscissa abscissa = drift_abscissa(design.system(0, 1).drift());
+  if (abscissa.verdict == Verdict::stable) return;
+  throw NoSolution(
+      fmt::format("The triangular design puts every eigenvalue at {:.6g}, but they are too sensitive to rounding: "
+                  "their real parts are "
+                  "only proven to be at most {:.6g}. Use structure = \"skew\".",
+                  default_target(design.plants()), abscissa.bounds.upper));
 }
 
 void choose_gain(Plan& plan, StabilizerConfig& stabilizer, const Stages& stages) {
+  if (!stabilizer.gain && stabilizer.design.structure == Structure::triangular) {
+    require_certified_placement(plan.design);
+    stabilizer.gain = 1;
+  }
   const double target = stabilizer.target.value_or(default_target(plan.design.plants()));
   stabilizer.target = target;
   plan.search = search_gains(plan.design, {.target = target, .execution = stages("Searching for the gain")});
@@ -112,7 +129,7 @@ std::string Plan::label(std::size_t system, double at_gain) const {
 }
 
 Plan make_plan(Config config, const Stages& stages) {
-  Design design = make_design(config);
+  Design design = make_design(config, stages);
   Plan plan{std::move(config), std::move(design), 0, {}, {}};
   if (plan.config.stabilizer) choose_gain(plan, *plan.config.stabilizer, stages);
   if (plan.config.sweep && plan.config.sweep->values.empty()) plan.config.sweep = default_sweep(plan);

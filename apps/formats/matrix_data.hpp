@@ -13,6 +13,11 @@ struct MatrixData {
   explicit MatrixData(const ComplexMatrix& values) : real(values.real()), imag(values.imag()) {}
 
   [[nodiscard]] bool is_complex() const { return imag.size() > 0; }
+  [[nodiscard]] ComplexMatrix complex() const {
+    ComplexMatrix values = real;
+    if (is_complex()) values.imag() = imag;
+    return values;
+  }
   [[nodiscard]] std::complex<double> at(Index row, Index col) const {
     return {real(row, col), is_complex() ? imag(row, col) : 0};
   }

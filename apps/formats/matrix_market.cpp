@@ -42,6 +42,8 @@ class MatrixMarketReader {
   }
 
  private:
+  MatrixMarketReader(const LineReader& lines, std::string_view name) : lines_(lines), name_(name), bytes_(0) {}
+
   [[noreturn]] void fail(std::string_view where, std::string_view message) const {
     fail_at(name_, line_, where, message);
   }
@@ -125,9 +127,18 @@ class MatrixMarketReader {
     fail(line_.text, "the file ends before all the entries that its size line announces; it may have been cut off.");
   }
 
+  [[nodiscard]] Index lines_left() const {
+    Index count = 0;
+    for (MatrixMarketReader ahead(lines_, name_); ahead.next_line();) ++count;
+    return count;
+  }
+
   void read_array() {
+    // Older SciPy also writes the zero diagonal of a complex skew-symmetric matrix.
+    const Index n = matrix_.real.rows();
+    const bool below_diagonal = symmetry_ == "skew-symmetric" && lines_left() != n * (n + 1) / 2;
     for (Index col = 0; col < matrix_.real.cols(); ++col) {
-      const Index first = symmetry_ == "general" ? 0 : symmetry_ == "skew-symmetric" ? col + 1 : col;
+      const Index first = symmetry_ == "general" ? 0 : below_diagonal ? col + 1 : col;
       for (Index row = first; row < matrix_.real.rows(); ++row) {
         // Several entries on a line would look like a row, and be read as a column.
         if (!next_line()) fail_cut_off();

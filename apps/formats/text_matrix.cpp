@@ -33,8 +33,8 @@ bool is_word(const Cell& cell) { return !cell.text.empty() && !resembles_number(
 /// 0, 1, 2, ... or 1, 2, 3, ...
 bool counts_up(std::span<const Cell> cells) {
   const std::optional<double> first = cells.empty() ? std::nullopt : parse_real(cells[0].text);
-  if (first != 0 && first != 1) return false;
-  auto expected = static_cast<std::int64_t>(first.value_or(0));
+  if (!first || (*first != 0 && *first != 1)) return false;
+  auto expected = static_cast<std::int64_t>(*first);
   return std::ranges::all_of(cells, [&](const Cell& cell) { return cell.text == std::to_string(expected++); });
 }
 

@@ -10,7 +10,6 @@
 namespace noisestab::app {
 
 void stage_results(const Plan& plan, const Results& results, const RunFacts& facts, OutputFolder& folder) {
-  folder.stage("summary.json", summary_json(plan, results));
   folder.stage("run.json", run_json(facts));
   const ResolvedConfig resolved = resolved_config(plan.config);
   folder.stage("resolved.toml", resolved.toml);

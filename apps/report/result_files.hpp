@@ -5,7 +5,7 @@
 
 namespace noisestab::app {
 
-/// Stages every file of a run.
+/// Stages every file of a run but its summary.
 void stage_results(const Plan& plan, const Results& results, const RunFacts& facts, OutputFolder& folder);
 
 }  // namespace noisestab::app

@@ -21,7 +21,7 @@ Json list_of(std::size_t count, const Make& make) {
 Json stabilizer_json(const Plan& plan, const Results& results) {
   if (!plan.config.stabilizer) return {};
   return {{"kind", name_of(plan.design.kind())},
-          {"structure", plan.design.is_skew() ? "skew" : "general"},
+          {"structure", plan.design.is_skew() ? name_of(plan.config.stabilizer->design.structure) : "general"},
           {"channels", plan.design.matrices().size()},
           {"gain", plan.gain},
           {"critical_gain", or_null(results.search.critical_gain)},

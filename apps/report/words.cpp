@@ -82,7 +82,15 @@ std::string setting_in_words(const Plan& plan) {
   if (!config.stabilizer) return systems + ", without a stabilizer.";
   const StabilizerConfig& stabilizer = *config.stabilizer;
   const bool noise = stabilizer.kind == StabilizerKind::noise;
-  const std::string origin = stabilizer.matrices.empty() ? "a designed skew-symmetric M" : "the given M";
+  const Structure structure = stabilizer.design.structure;
+  std::string origin = !stabilizer.matrices.empty()          ? "the given M"
+                       : structure == Structure::hamiltonian ? "a designed skew-symmetric Hamiltonian M"
+                                                             : "a designed skew-symmetric M";
+  if (structure == Structure::triangular) origin += " that puts every eigenvalue at trace/n at gain 1";
+  if (stabilizer.matrices.empty() && config.systems.size() > 2) {
+    origin += plan.design.matrices().size() == 1 ? " (the systems share a block-hollow form)"
+                                                 : " for each (no common block-hollow form was found)";
+  }
   const std::string form = !noise ? "the rotation gain·M x dt"
                            : plan.design.matrices().size() == 1
                                ? "one channel of noise, gain·M x∘dW"
@@ -90,7 +98,7 @@ std::string setting_in_words(const Plan& plan) {
   const std::string gain = plan.search.target_gain == plan.gain
                                ? fmt::format("is the least that brings the growth rate of E|x|² down to {:.6g}",
                                              stabilizer.target.value_or(0))
-                               : "was given";
+                               : fmt::format("is set to {:.6g}", plan.gain);
   return fmt::format("{}, under {}, with {}. The gain {}, and gain·M has Frobenius norm {:.6g}.", systems, form, origin,
                      gain, plan.design.norm(plan.gain));
 }

@@ -27,6 +27,23 @@ void require_matrix(std::string_view name, const MatrixRef& matrix, Index n) {
   }
 }
 
+void require_hermitian(std::string_view name, const ComplexMatrixRef& matrix, Index n) {
+  require_square(name, matrix.rows(), matrix.cols(), n);
+  if (!matrix.allFinite()) throw std::invalid_argument(fmt::format("{} has an entry that is not finite.", name));
+  const double largest = std::max(matrix.real().cwiseAbs().maxCoeff(), matrix.imag().cwiseAbs().maxCoeff());
+  const double allowed = 3e-15 * static_cast<double>(matrix.rows()) * largest;
+  for (Index col = 0; col < matrix.cols(); ++col) {
+    for (Index row = 0; row <= col; ++row) {
+      const std::complex<double> gap = matrix(row, col) - std::conj(matrix(col, row));
+      if (std::max(std::abs(gap.real()), std::abs(gap.imag())) <= allowed) continue;
+      throw std::invalid_argument(fmt::format(
+          "{} is not Hermitian: entry ({}, {}) is not the conjugate of entry ({}, {}). Without that, a joint numerical "
+          "range need not be convex, and no common neutral vector or hollow form need exist. Use (A + A*)/2.",
+          name, row + 1, col + 1, col + 1, row + 1));
+    }
+  }
+}
+
 void require_finite(std::string_view name, double value) {
   if (!std::isfinite(value)) throw std::invalid_argument(fmt::format("{} is {}: it must be finite.", name, value));
 }

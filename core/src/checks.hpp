@@ -16,6 +16,8 @@ inline constexpr double kNaN = std::numeric_limits<double>::quiet_NaN();
 void require_square(std::string_view name, Index rows, Index cols, Index n = -1);
 /// The same, and finite.
 void require_matrix(std::string_view name, const MatrixRef& matrix, Index n = -1);
+/// Square, of size n, finite, and Hermitian to rounding.
+void require_hermitian(std::string_view name, const ComplexMatrixRef& matrix, Index n);
 void require_finite(std::string_view name, double value);
 void require_positive(std::string_view name, double value);
 void require_nonnegative(std::string_view name, double value);

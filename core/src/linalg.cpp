@@ -47,6 +47,17 @@ SymmetricEigen symmetric_eigen(Matrix a) {
 
 Vector symmetric_eigenvalues(Matrix a) { return solve_symmetric(a, 'N'); }
 
+Eigenpair top_eigenpair(ComplexMatrix a) {
+  const int n = order(a);
+  if (a.imag().isZero(0)) {
+    const SymmetricEigen eigen = symmetric_eigen(a.real());
+    return {eigen.values(n - 1), eigen.vectors.col(n - 1)};
+  }
+  Vector values(n);
+  require_converged("Hermitian eigensolver", LAPACKE_zheevd(LAPACK_COL_MAJOR, 'V', 'L', n, a.data(), n, values.data()));
+  return {values(n - 1), a.col(n - 1)};
+}
+
 bool has_cholesky(Matrix a, double shift) {
   a.diagonal().array() += shift;
   return a.allFinite() && LAPACKE_dpotrf_work(LAPACK_COL_MAJOR, 'L', order(a), a.data(), order(a)) == 0;

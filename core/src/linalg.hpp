@@ -24,6 +24,12 @@ struct SymmetricEigen {
 };
 [[nodiscard]] SymmetricEigen symmetric_eigen(Matrix a);
 [[nodiscard]] Vector symmetric_eigenvalues(Matrix a);
+struct Eigenpair {
+  double value;
+  ComplexVector vector;
+};
+/// The largest eigenvalue of a Hermitian matrix. Its unit eigenvector is real if the matrix is.
+[[nodiscard]] Eigenpair top_eigenpair(ComplexMatrix a);
 /// Whether Cholesky's method succeeds on a + shift·I.
 [[nodiscard]] bool has_cholesky(Matrix a, double shift = 0);
 

@@ -32,7 +32,7 @@ auto bisect_curve(const Small& form, const Curve& curve) {
   double t = 0;
   for (int bit = 1; bit <= std::numeric_limits<double>::digits; ++bit) {
     const double middle = t + 1 / static_cast<double>(std::uint64_t{1} << bit);
-    const Point point = curve(middle);
+    Point point = curve(middle);
     const double there = value(point, point);
     if (there == 0) return point;
     if ((there > 0) == left_positive) {

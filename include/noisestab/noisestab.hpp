@@ -3,6 +3,8 @@
 // The whole library.
 
 #include <noisestab/core/hollow.hpp>
+#include <noisestab/core/hollow_search.hpp>
+#include <noisestab/core/joint_range.hpp>
 #include <noisestab/core/linear_sde.hpp>
 #include <noisestab/core/types.hpp>
 #include <noisestab/sde/adaptive.hpp>

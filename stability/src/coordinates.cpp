@@ -72,10 +72,11 @@ std::vector<LinearSde> irreducible_parts(const LinearSde& system) {
   links.transposeInPlace();
   visited.assign(n, false);
   std::vector<LinearSde> parts;
-  for (auto state = order.rbegin(); state != order.rend(); ++state) {
-    if (visited[*state]) continue;
+  std::reverse(order.begin(), order.end());
+  for (const Index state : order) {
+    if (visited[state]) continue;
     std::vector<Index> states;
-    search_depth_first(links, *state, visited, states);
+    search_depth_first(links, state, visited, states);
     std::sort(states.begin(), states.end());
     parts.push_back(changed(system, [&](const Matrix& a, bool) -> Matrix { return a(states, states); }));
   }

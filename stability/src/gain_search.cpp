@@ -83,8 +83,7 @@ class GainCurve {
       receding = std::all_of(levels_.begin(), levels_.end(), recedes) ? receding + 1 : 0;
       // If a level is not reached, the curve is followed until it shows what can be.
       const bool reached = value < std::ranges::min(levels_);
-      const double allowed =
-          std::min(distance(value), reached ? kInfinity : 0.01 * (std::abs(value) + distance(value)));
+      const double allowed = std::min(distance(value), (reached ? 1 : 0.01) * (std::abs(value) + distance(value)));
       if (2 * std::abs(value - before) <= allowed || receding > 3 * grid.density ||
           grid.at(k) > 0x1p20 * grid.dominant) {
         return;

@@ -37,6 +37,19 @@ void for_all_sizes_and_kinds(std::uint64_t seed, const Check& check) {
   }
 }
 
+/// The imaginary part is of the same kind, of another, or zero.
+inline ComplexMatrix hard_complex(Random& random, Index n, int kind) {
+  const Matrix real = hard_matrix(random, n, kind);
+  const int choice = random.integer(0, 3);
+  return real + std::complex<double>(0, choice == 0 ? 0 : 1) *
+                    hard_matrix(random, n, choice == 1 ? random.integer(0, kMatrixKinds - 1) : kind);
+}
+
+inline ComplexMatrix hard_hermitian(Random& random, Index n, int kind) {
+  const ComplexMatrix half = hard_complex(random, n, kind);
+  return half + half.adjoint();
+}
+
 inline double extreme_scale(Random& random) { return std::pow(1e170, random.integer(-1, 1)); }
 
 }  // namespace noisestab::test

@@ -1,6 +1,7 @@
 #include <noisestab/core/hollow.hpp>
 
 #include "core/hollow_checks.hpp"
+#include "neutral_vector.hpp"
 
 namespace noisestab::test {
 namespace {
@@ -73,6 +74,93 @@ TEST(Hollow, RejectsBadInput) {
       EXPECT_THROW((void)hollow_form(a), std::invalid_argument);
     }
   }
+}
+
+void expect_symplectic(const Matrix& a) {
+  const HollowForm form = symplectic_hollow_form(a);
+  expect_hollow(form, std::vector{a});
+  const Matrix j = symplectic_unit(a.rows());
+  EXPECT_LE(largest(form.basis.transpose() * j * form.basis - j), 1e-14 * static_cast<double>(a.rows()));
+}
+
+TEST(Symplectic, EveryKindAndScale) {
+  for_all_sizes_and_kinds(5, [](Random& random, Index n, int kind) {
+    expect_symplectic(extreme_scale(random) * hard_matrix(random, n + n % 2, kind));
+  });
+}
+
+// The appendix tells cases apart by whether e + j, b + i, d − f, and then ã and ẽ, are zero.
+TEST(Symplectic, EveryCaseOfThePapersAppendix) {
+  expect_symplectic(Matrix{{1, 0, 0, 1}, {0, 1, 0, 0}, {0, 0, 1, 0}, {1, 0, 0, -3}});  // where its own formula fails
+  for (int code = 0; code < 19683; ++code) {
+    std::array<double, 9> v{};
+    for (int k = 0, rest = code; k < 9; ++k, rest /= 3) v[k] = rest % 3 - 1;
+    const auto [a, b, c, d, e, f, g, h, i] = v;
+    expect_symplectic(Matrix{{a, b, c, d}, {b, e, f, g}, {c, f, h, i}, {d, g, i, -a - e - h}});
+  }
+}
+
+TEST(Symplectic, OneUnitaryMatrixIsBothComplexForms) {
+  for_all_sizes_and_kinds(6, [](Random& random, Index size, int kind) {
+    const Index n = size + size % 2;
+    const ComplexMatrix a = extreme_scale(random) * hard_hermitian(random, n, kind);
+    const ComplexHollowForm form = hermitian_symplectic_hollow_form(a);
+    expect_hollow(form, std::vector{a});
+    const ComplexMatrix j = symplectic_unit(n);
+    EXPECT_LE(largest(form.basis.transpose() * j * form.basis - j), 1e-14 * static_cast<double>(n));
+    EXPECT_LE(largest(form.basis.adjoint() * j * form.basis - j), 1e-14 * static_cast<double>(n));
+  });
+}
+
+TEST(ComplexHollow, OneArbitraryMatrix) {
+  for_all_sizes_and_kinds(7, [](Random& random, Index n, int kind) {
+    const ComplexMatrix a = extreme_scale(random) * hard_complex(random, n, kind);
+    expect_hollow(complex_hollow_form(a), std::vector{a});
+  });
+}
+
+void expect_hermitian_forms(const ComplexMatrix& a, const ComplexMatrix& b, const ComplexMatrix& c) {
+  expect_hollow(hermitian_hollow_form(a, b), std::vector{a, b});
+  expect_hollow(hermitian_hollow_form(a, b, c), std::vector{a, b, c}, 2);
+}
+
+TEST(ComplexHollow, HermitianPairsAndTriples) {
+  for_all_sizes_and_kinds(8, [](Random& random, Index n, int kind) {
+    const auto draw = [&](int which) -> ComplexMatrix {
+      return extreme_scale(random) * hard_hermitian(random, n, which);
+    };
+    const ComplexMatrix a = draw(kind);
+    const ComplexMatrix b = draw(random.integer(0, kMatrixKinds - 1));
+    const ComplexMatrix c = draw(kind);
+    expect_hermitian_forms(a, b, c);
+    expect_hermitian_forms(a, -3 * a, kind % 2 == 0 ? c : a);
+  });
+}
+
+TEST(ComplexHollow, ManySmallTriples) {
+  Random random(9);
+  for (int trial = 0; trial < 10000; ++trial) {
+    const Index n = random.integer(3, 4);
+    std::array<ComplexMatrix, 3> forms;
+    for (ComplexMatrix& form : forms) form = hard_hermitian(random, n, random.integer(0, kMatrixKinds - 1));
+    expect_hermitian_forms(forms[0], forms[1], forms[2]);
+  }
+}
+
+TEST(NeutralVector, TakesAnEndThatIsAlreadyNeutral) {
+  const Eigen::Matrix3d a{{0, 1, 2}, {1, 0, 3}, {2, 3, 0}};
+  EXPECT_EQ(detail::neutral_vector(a, Eigen::Vector3d(0, 1, -1).asDiagonal()), Eigen::Vector3d::UnitX());
+  EXPECT_EQ(detail::neutral_vector(a, Eigen::Vector3d(1, 0, -1).asDiagonal()), Eigen::Vector3d::UnitY());
+}
+
+TEST(ComplexHollow, RejectsBadInput) {
+  const ComplexMatrix hermitian = Matrix::Identity(4, 4);
+  const ComplexMatrix other = symplectic_unit(4);
+  EXPECT_THROW((void)symplectic_hollow_form(Matrix::Ones(3, 3)), std::invalid_argument);
+  EXPECT_THROW((void)hermitian_symplectic_hollow_form(other), std::invalid_argument);
+  EXPECT_THROW((void)hermitian_hollow_form(hermitian, hermitian, other), std::invalid_argument);
+  EXPECT_THROW((void)hermitian_hollow_form(hermitian, ComplexMatrix::Ones(3, 3)), std::invalid_argument);
+  EXPECT_THROW((void)complex_hollow_form(hermitian * std::complex<double>(0, HUGE_VAL)), std::invalid_argument);
 }
 
 }  // namespace

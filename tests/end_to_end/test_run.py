@@ -107,7 +107,8 @@ def test_check_prints_a_config_that_runs_and_writes_nothing():
 
 def test_set_reaches_tables_and_systems():
     summary = answer("run", write("c.toml", SADDLE), *settings(
-        "stabilizer.kind=rotation", "stabilizer.gain = 2.5", "system.drift=[[1, 0], [0, -3]]", "system.A1.name=my plant"))
+        "stabilizer.kind=rotation", "stabilizer.gain = 2.5", "system.drift=[[1, 0], [0, -3]]",
+        "system.A1.name=my plant"))
     assert summary["stabilizer"]["gain"] == 2.5
     assert summary["systems"][0]["name"] == "my plant"
     assert summary["systems"][0]["critical_gain"] == pytest.approx(3 ** 0.5, rel=1e-9)

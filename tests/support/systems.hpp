@@ -66,6 +66,11 @@ inline Matrix read_table(const std::string& path) {
 inline Matrix paper(const std::string& name) { return read_table("configs/paper/" + name + ".txt"); }
 
 inline Matrix quarter_turn() { return Matrix{{0, -1}, {1, 0}}; }
+inline Matrix symplectic_unit(Index n) {
+  Matrix j = Matrix::Zero(n, n);
+  j.topRightCorner(n / 2, n / 2).setIdentity();
+  return j - j.transpose();
+}
 inline Matrix diagonal(std::initializer_list<double> entries) {
   return Eigen::Map<const Vector>(entries.begin(), std::ssize(entries)).asDiagonal();
 }

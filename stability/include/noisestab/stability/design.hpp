@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cstdint>
 #include <noisestab/core/linear_sde.hpp>
 #include <vector>
 
@@ -35,14 +36,29 @@ class Design {
   std::vector<Matrix> matrices_;
 };
 
+enum class Structure {
+  skew,
+  /// Skew-symmetric and Hamiltonian: JM is symmetric, with J = [[0, I], [−I, 0]]. The size must be even.
+  hamiltonian,
+  /// For a rotation of one plant without noise: at gain 1, A + M is triangular in a basis in which A is hollow, so
+  /// every eigenvalue is trace/n. No rotation decays faster, but the eigenvalue is defective, and so sensitive to
+  /// rounding.
+  triangular,
+};
+
 struct DesignOptions {
+  Structure structure = Structure::skew;
   /// The ⌊n/2⌋ angular frequencies of M, nonzero and distinct in size. Empty means 1, 2, 3, ...
   std::vector<double> frequencies{};
+  /// For the search that three or more plants need.
+  std::uint64_t seed = 1;
+  Execution execution{};
 };
 
 /// A skew-symmetric M under which the mean-square abscissa of each plant tends to its large_gain_limit as the gain
-/// grows. M rotates the planes of a basis in which the plants are hollow.
-/// Throws NoSolution if a drift has trace ≥ 0.
+/// grows. M rotates the planes of a basis in which the plants are block-hollow. One or two plants always have such a
+/// basis. If none is found for more, noise gets two channels, which always suffice.
+/// Throws NoSolution if a drift has trace ≥ 0, or if a rotation finds no basis.
 [[nodiscard]] Design design_noise(std::vector<LinearSde> plants, const DesignOptions& options = {});
 [[nodiscard]] Design design_rotation(std::vector<LinearSde> plants, const DesignOptions& options = {});
 

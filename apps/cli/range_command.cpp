@@ -1,0 +1,144 @@
+#include <fmt/format.h>
+
+#include "command_support.hpp"
+#include "commands.hpp"
+#include "formats/csv.hpp"
+#include "formats/limits.hpp"
+#include "formats/matrix_market.hpp"
+#include "formats/number.hpp"
+#include "formats/text_cells.hpp"
+#include "report/json.hpp"
+#include "report/plot.hpp"
+
+namespace noisestab::app {
+namespace {
+
+constexpr std::array<std::string_view, 4> kMemberships{"attained", "outside", "in_hole", "inconclusive"};
+
+Vector parse_point(const std::string& text, Index dimension) {
+  const std::vector<Cell> cells = split_cells(text, ',');
+  Vector point(std::ssize(cells));
+  for (Index j = 0; j < point.size(); ++j) point(j) = parse_real(cells[j].text).value_or(std::nan(""));
+  if (point.size() != dimension || !point.allFinite()) {
+    throw InputError(
+        fmt::format("--point is {}; it needs {} finite numbers, one for each matrix, with commas between them.",
+                    excerpt(text), dimension));
+  }
+  return point;
+}
+
+JointRange range_of(const std::vector<MatrixData>& inputs, const std::vector<std::size_t>& picks) {
+  if (inputs.size() == 2 && all_real(inputs)) return JointRange::real(inputs[0].real, inputs[1].real);
+  std::vector<ComplexMatrix> matrices;
+  matrices.reserve(picks.size());
+  for (const std::size_t k : picks) matrices.push_back(inputs[k].complex());
+  return JointRange::hermitian(matrices);
+}
+
+std::string boundary_csv(const RangeBoundary& boundary) {
+  CsvWriter table(boundary.points.cols() == 2 ? "x,y,normal_x,normal_y" : "x,y,z,normal_x,normal_y,normal_z");
+  for (Index k = 0; k < boundary.points.rows(); ++k) {
+    for (const double coordinate : boundary.points.row(k)) table.add(coordinate);
+    for (const double coordinate : boundary.normals.row(k)) table.add(coordinate);
+    table.end_row();
+  }
+  return table.take();
+}
+
+/// The range in the plane of two of its coordinates.
+std::string range_plot(const std::string& title, const Matrix& outline, std::size_t across, std::size_t up,
+                       const Vector& point, const std::string& point_label) {
+  const auto axis = [](std::size_t k) { return Axis{fmt::format("{} = v*{}v", "xyz"[k], "ABC"[k])}; };
+  const auto closed = [&](Index col) {
+    std::vector<double> values(outline.col(col).begin(), outline.col(col).end());
+    values.push_back(values.front());
+    return values;
+  };
+  Plot plot{.title = title, .x = axis(across), .y = axis(up), .x_margin = 0.05};
+  plot.curves = {
+      {"boundary", closed(0), closed(1)},
+      {point_label, {point(static_cast<Index>(across))}, {point(static_cast<Index>(up))}, 1, Stroke::points}};
+  return to_svg(plot);
+}
+
+std::string answer_in_words(const JointRange& range, const Vector& point, const RangeVector& answer) {
+  const std::string place = fmt::format("({})", fmt::join(point, ", "));
+  switch (answer.membership) {
+    case Membership::attained:
+      return fmt::format("A unit vector attains {}, with a relative residual of {:.1g}.", place, answer.residual);
+    case Membership::outside:
+      return fmt::format(
+          "No unit vector attains {}: along the direction ({}), it lies {:.6g} beyond every point of the range.", place,
+          fmt::join(answer.direction, ", "), answer.gap);
+    case Membership::in_hole:
+      return fmt::format(
+          "No unit vector attains {}: for 2×2 matrices the range is only {}, which is not convex, and the "
+          "point lies inside it.",
+          place, range.is_real() ? "an ellipse" : "the surface of an ellipsoid");
+    default:
+      return fmt::format(
+          "{} is too close to the boundary to decide; the best vector has a relative residual of {:.2g}.", place,
+          answer.residual);
+  }
+}
+
+Json answer_json(const JointRange& range, const Vector& point, const RangeVector& answer) {
+  const auto list = [](const Vector& vector) { return std::vector<double>(vector.begin(), vector.end()); };
+  const bool outside = answer.membership == Membership::outside;
+  return {{"format", 1},
+          {"vectors", range.is_real() ? "real" : "complex"},
+          {"convex", range.is_convex()},
+          {"point", list(point)},
+          {"membership", kMemberships[static_cast<std::size_t>(answer.membership)]},
+          {"residual", outside ? Json() : Json(answer.residual)},
+          {"direction", outside ? Json(list(answer.direction)) : Json()},
+          {"gap", outside ? Json(answer.gap) : Json()}};
+}
+
+}  // namespace
+
+void range_command(const Arguments& arguments, Console& console) {
+  const std::size_t count = arguments.files.size();
+  if (count != 2 && count != 3) throw InputError(fmt::format("range takes two or three matrices, not {}.", count));
+  const auto dimension = static_cast<Index>(count);
+  const bool asked = !arguments.point.empty();
+  const Vector point = asked ? parse_point(arguments.point, dimension) : Vector::Zero(dimension);
+  const std::vector<MatrixData> inputs = read_square_matrices(arguments, console);
+  require_memory(400 * std::pow(inputs[0].real.rows(), 2), "The range", "use smaller matrices");
+  const JointRange range =
+      range_of(inputs, count == 2 ? std::vector<std::size_t>{0, 1} : std::vector<std::size_t>{0, 1, 2});
+  OutputFolder folder(arguments.out);
+  const Stages stages = shown_stages(arguments, console);
+
+  const RangeVector answer = range.attain(point);
+  const bool attained = answer.membership == Membership::attained;
+  if (attained) {
+    folder.stage(asked ? "vector.mtx" : "neutral_vector.mtx",
+                 to_matrix_market(range.is_real() ? MatrixData(Matrix(answer.vector.real()))
+                                                  : MatrixData(ComplexMatrix(answer.vector))));
+  }
+  const RangeBoundary boundary = range.boundary(count == 2 ? 360 : 1000, stages("Tracing the boundary"));
+  folder.stage("boundary.csv", boundary_csv(boundary));
+  const std::string label = fmt::format("{}, {}attained", asked ? "the point" : "the origin", attained ? "" : "not ");
+  if (count == 2) {
+    const char* title = range.is_convex() ? "Joint numerical range: the curve and its inside"
+                                          : "Joint numerical range: the curve alone";
+    folder.stage("boundary.svg", range_plot(title, boundary.points, 0, 1, point, label));
+  } else {
+    for (const auto& [file, across, up] :
+         {std::tuple("boundary.svg", 0U, 1U), {"boundary_xz.svg", 0, 2}, {"boundary_yz.svg", 1, 2}}) {
+      const Matrix outline = range_of(inputs, {across, up}).boundary(360, stages("Tracing a projection")).points;
+      folder.stage(file, range_plot(fmt::format("Joint numerical range, seen along {}", "xyz"[3 - across - up]),
+                                    outline, across, up, point, label));
+    }
+  }
+
+  const std::string verdict = answer_in_words(range, point, answer);
+  deliver(
+      arguments, console, folder, to_text(answer_json(range, point, answer)),
+      fmt::format("Over {} unit vectors the range is {}convex.\n{}Results: {}\n", range.is_real() ? "real" : "complex",
+                  range.is_convex() ? "" : "not ", asked && !attained ? "" : verdict + "\n", folder.path().string()));
+  if (asked && !attained) throw NoSolution(verdict);
+}
+
+}  // namespace noisestab::app

@@ -1,0 +1,13 @@
+#pragma once
+
+#include <noisestab/core/linear_sde.hpp>
+
+namespace noisestab::detail {
+
+/// Throws std::invalid_argument unless there are plants, all of one size.
+void require_plants(const std::vector<LinearSde>& plants);
+
+/// The matrix S with d E|x|²/dt = 2 E xᵀSx. Strong rotation averages its diagonal in the planes of M.
+[[nodiscard]] Matrix energy_form(const LinearSde& plant);
+
+}  // namespace noisestab::detail
