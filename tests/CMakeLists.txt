@@ -1,4 +1,5 @@
 find_package(GTest REQUIRED CONFIG)
+pkg_check_modules(GMP REQUIRED IMPORTED_TARGET gmpxx)
 include(GoogleTest)
 
 add_custom_target(noisestab_tests DEPENDS noisestab)
@@ -23,8 +24,9 @@ noisestab_test_folder(core
   SOURCES hollow_search_test.cpp hollow_test.cpp job_test.cpp joint_range_test.cpp model_test.cpp
   LIBRARIES noisestab_core_internal)
 noisestab_test_folder(stability
-  SOURCES abscissa_test.cpp design_test.cpp gain_test.cpp second_moment_test.cpp wide_test.cpp
-  LIBRARIES noisestab_core_internal noisestab_stability_internal)
+  SOURCES abscissa_test.cpp design_test.cpp enclosure_test.cpp gain_test.cpp matrix_free_test.cpp optimize_test.cpp
+          reference_abscissa.cpp second_moment_test.cpp wide_test.cpp
+  LIBRARIES noisestab_core_internal noisestab_stability_internal PkgConfig::GMP)
 noisestab_test_folder(sde
   SOURCES adaptive_test.cpp ensemble_test.cpp kernels_test.cpp stepping_test.cpp
   LIBRARIES noisestab_core_internal noisestab_sde_internal hwy::hwy)

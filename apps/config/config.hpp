@@ -20,6 +20,7 @@ struct StabilizerConfig {
   /// The user's own; empty asks for a design.
   std::vector<Matrix> matrices;
   DesignOptions design;
+  bool optimize = false;
   std::optional<double> target;
   std::optional<double> gain;
 };

@@ -49,7 +49,10 @@ StabilizerConfig read_stabilizer(TableReader& table, const Config& config, Index
   stabilizer.kind = table.choice<StabilizerKind>("kind").value_or(StabilizerKind::noise);
   const Structure structure = table.choice<Structure>("structure").value_or(Structure::skew);
   stabilizer.design.structure = structure;
-  if (structure != Structure::skew && table.find("matrix") != nullptr) {
+  stabilizer.optimize = table.flag("optimize").value_or(false);
+  if (structure == Structure::triangular && stabilizer.optimize) {
+    table.complain("optimize", "searches skew or Hamiltonian matrices; change the structure.");
+  } else if (structure != Structure::skew && table.find("matrix") != nullptr && !stabilizer.optimize) {
     table.complain("structure", "is for a designed M; remove it, or remove matrix.");
   } else if (structure == Structure::hamiltonian && n % 2 == 1) {
     table.complain("structure", fmt::format("is \"hamiltonian\", which needs an even size, not {}; use \"skew\".", n));

@@ -99,14 +99,15 @@ class ConfigWriter {
   void write_stabilizer(const StabilizerConfig& stabilizer) {
     result_.toml += "\n[stabilizer]\n";
     set("kind", name_of(stabilizer.kind));
+    if (stabilizer.matrices.empty() || stabilizer.optimize) set("structure", name_of(stabilizer.design.structure));
     if (stabilizer.matrices.empty()) {
-      set("structure", name_of(stabilizer.design.structure));
       if (stabilizer.design.structure != Structure::triangular)
         set_raw("frequencies", toml_list(stabilizer.design.frequencies));
     } else {
       set_raw("matrix", stabilizer.matrices.size() == 1 ? matrix(stabilizer.matrices[0], "stabilizer")
                                                         : matrices(stabilizer.matrices, "stabilizer"));
     }
+    set_raw("optimize", stabilizer.optimize ? "true" : "false");
     set("target", stabilizer.target);
     set("gain", stabilizer.gain);
   }

@@ -38,7 +38,7 @@ Design make_design(Config& config, const Stages& stages) {
   if (!stabilizer.matrices.empty()) {
     // With a gain given, any system can be studied, and "unstable" is an answer.
     Design design(plants_of(config), stabilizer.kind, stabilizer.matrices);
-    if (!stabilizer.gain && design.is_skew()) require_negative_traces(config, stabilizer.kind);
+    if ((!stabilizer.gain || stabilizer.optimize) && design.is_skew()) require_negative_traces(config, stabilizer.kind);
     if (!stabilizer.gain && !stabilizer.target && default_target(design.plants()) >= 0) {
       throw NoSolution(
           "A system has trace ≥ 0, so the default target is not stable. Set stabilizer.target or stabilizer.gain.");
@@ -67,6 +67,20 @@ void require_certified_placement(const Design& design) {
                   default_target(design.plants()), abscissa.bounds.upper));
 }
 
+std::string unreachable_target(const Plan& plan, double target) {
+  std::string text = fmt::format(
+      "No gain brings every system to the target {:.6g}{}. The lowest mean-square abscissa found is "
+      "{:.6g}, at gain {:.6g}.",
+      target, plan.search.conclusive ? "" : " with a proof", plan.search.best_abscissa, plan.search.best_gain);
+  for (const SystemConfig& system : plan.config.systems) {
+    if (const double limit = large_gain_limit(system.plant); limit >= target && plan.design.is_skew()) {
+      text += fmt::format(" At large gain a designed stabilizer takes {} to {:.6g}{}.", system.name, limit,
+                          system.plant.noise().empty() ? "" : ", because of its own noise");
+    }
+  }
+  return text + " Set stabilizer.target to what can be reached, or set stabilizer.gain to study the systems anyway.";
+}
+
 void choose_gain(Plan& plan, StabilizerConfig& stabilizer, const Stages& stages) {
   if (!stabilizer.gain && stabilizer.design.structure == Structure::triangular) {
     require_certified_placement(plan.design);
@@ -75,15 +89,21 @@ void choose_gain(Plan& plan, StabilizerConfig& stabilizer, const Stages& stages)
   const double target = stabilizer.target.value_or(default_target(plan.design.plants()));
   stabilizer.target = target;
   plan.search = search_gains(plan.design, {.target = target, .execution = stages("Searching for the gain")});
-  if (!stabilizer.gain) stabilizer.gain = plan.search.target_gain;
-  if (!stabilizer.gain) {
-    throw NoSolution(fmt::format(
-        "No gain brings every system to the target {:.6g}{}. The lowest mean-square abscissa found is {:.6g}, at gain "
-        "{:.6g}. "
-        "Set stabilizer.target above that, or set stabilizer.gain to study the systems anyway.",
-        target, plan.search.conclusive ? "" : " with a proof", plan.search.best_abscissa, plan.search.best_gain));
+  if (!plan.search.target_gain && (stabilizer.optimize || !stabilizer.gain)) {
+    throw NoSolution(unreachable_target(plan, target));
   }
-  plan.gain = *stabilizer.gain;
+  if (stabilizer.optimize) {
+    OptimizedDesign best = optimize_design(plan.design, {.target = target,
+                                                         .structure = stabilizer.design.structure,
+                                                         .seed = plan.config.seed,
+                                                         .execution = stages("Optimising the stabilizer")});
+    plan.design = std::move(best.design);
+    plan.plain_norm = best.start_norm;
+    plan.search = search_gains(plan.design, {target, {best.gain}, stages("Searching for its gain")});
+    plan.search.target_gain = std::min(best.gain, plan.search.target_gain.value_or(best.gain));
+  }
+  if (!stabilizer.gain) stabilizer.gain = plan.search.target_gain;
+  plan.gain = stabilizer.gain.value_or(0);
 }
 
 GainList default_sweep(const Plan& plan) {
@@ -130,7 +150,7 @@ std::string Plan::label(std::size_t system, double at_gain) const {
 
 Plan make_plan(Config config, const Stages& stages) {
   Design design = make_design(config, stages);
-  Plan plan{std::move(config), std::move(design), 0, {}, {}};
+  Plan plan{std::move(config), std::move(design), 0, {}, {}, {}};
   if (plan.config.stabilizer) choose_gain(plan, *plan.config.stabilizer, stages);
   if (plan.config.sweep && plan.config.sweep->values.empty()) plan.config.sweep = default_sweep(plan);
   if (plan.config.monte_carlo) {

@@ -2,6 +2,7 @@
 
 #include "ensemble_runner.hpp"
 #include "experiments/study.hpp"
+#include "parallel.hpp"
 
 namespace noisestab::app {
 namespace {
@@ -57,9 +58,16 @@ Ensemble run_monte_carlo(const Plan& plan, const MonteCarloConfig& config, const
 Results run_plan(const Plan& plan, const Stages& stages) {
   const Config& config = plan.config;
   Results results;
-  for (const auto& points : sweep(plan.design, {plan.gain}, {.execution = stages("Certifying")})) {
+  const Execution certifying = stages("Certifying");
+  for (const auto& points : sweep(plan.design, {plan.gain}, {.execution = detail::part_of(certifying, 0, 0.7)})) {
     results.systems.push_back(points.front());
   }
+  results.certificates.resize(results.systems.size());
+  detail::parallel_for(
+      std::ssize(results.systems), detail::part_of(certifying, 0.7, 1), [&](Index k, const detail::Tick&) {
+        if (results.systems[k].mean_square.verdict != Verdict::stable) return;
+        results.certificates[k] = lyapunov_certificate(plan.design.system(k, plan.gain)).value_or(Matrix());
+      });
   if (config.sweep)
     results.sweep = sweep(plan.design, config.sweep->values, {.execution = stages("Sweeping the gain")});
   results.search = complete_search(plan, results, stages);

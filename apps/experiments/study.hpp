@@ -24,6 +24,8 @@ struct Plan {
   Design design;
   double gain = 0;
   GainSearch search;
+  /// If the design was optimised, the norm that it needed for the target before.
+  std::optional<double> plain_norm;
   std::vector<Case> monte_carlo;
 
   [[nodiscard]] const std::string& name(std::size_t system) const { return config.systems[system].name; }
@@ -41,6 +43,8 @@ struct Warning {
 struct Results {
   /// At the stabilizer's gain.
   std::vector<SweepPoint> systems;
+  /// Empty where there is none.
+  std::vector<Matrix> certificates;
   /// The plan's, unless the sweep showed more crossings.
   GainSearch search;
   std::vector<std::vector<SweepPoint>> sweep;

@@ -35,6 +35,12 @@ void warn_of_bounds(const Plan& plan, const Results& results, std::vector<Warnin
                           fmt::format("{}: the mean-square abscissa is only proven to lie between {:.6g} and {:.6g}.",
                                       plan.label(k, plan.gain), abscissa.bounds.lower, abscissa.bounds.upper)});
     }
+    if (abscissa.verdict == Verdict::stable && results.certificates[k].size() == 0) {
+      warnings.push_back(
+          {"no_certificate", fmt::format("{} is proven stable, but no Lyapunov matrix was found that still proves "
+                                         "it when rounded to doubles, so none is written.",
+                                         plan.label(k, plan.gain))});
+    }
     if (results.sweep.empty()) continue;
     const auto rough = std::ranges::count_if(results.sweep[k], is_rough, &SweepPoint::mean_square);
     if (rough > 0) {

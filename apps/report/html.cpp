@@ -131,7 +131,8 @@ numerical range, and stabilization by noise</i>.</p></footer>
     element("p",
             "A system is mean-square stable if E|x|² decays, that is, if its growth rate (the mean-square abscissa) is "
             "negative. The verdict follows from the bounds, which include rounding errors, and not from samples. The "
-            "drift abscissa is the growth rate of |x| without any noise.");
+            "drift abscissa is the growth rate of |x| without any noise. For a stable system, a certificate file holds "
+            "a Lyapunov matrix with which anyone can check the verdict.");
     for (const Warning& warning : results_.warnings) element("p", "Warning: " + warning.message, "warning");
   }
 

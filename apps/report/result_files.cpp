@@ -19,6 +19,11 @@ void stage_results(const Plan& plan, const Results& results, const RunFacts& fac
     folder.stage(k == 0 ? "stabilizer.mtx" : fmt::format("stabilizer_{}.mtx", k + 1),
                  to_matrix_market(MatrixData(plan.design.matrices()[k])));
   }
+  const std::vector<std::string> certificates = certificate_files(plan);
+  for (std::size_t k = 0; k < certificates.size(); ++k) {
+    if (results.certificates[k].size() > 0)
+      folder.stage(certificates[k], to_matrix_market(MatrixData(results.certificates[k])));
+  }
   stage_tables(plan, results, folder);
 
   const Figures figures = draw_figures(plan, results);

@@ -1,7 +1,10 @@
 #include "report/summary.hpp"
 
+#include <fmt/core.h>
+
 #include "config/names.hpp"
 #include "config/resolved.hpp"
+#include "formats/output_folder.hpp"
 #include "report/json.hpp"
 #include "report/words.hpp"
 
@@ -26,10 +29,11 @@ Json stabilizer_json(const Plan& plan, const Results& results) {
           {"gain", plan.gain},
           {"critical_gain", or_null(results.search.critical_gain)},
           {"norm", plan.design.norm(plan.gain)},
-          {"target", or_null(plan.config.stabilizer->target)}};
+          {"target", or_null(plan.config.stabilizer->target)},
+          {"plain_norm", or_null(plan.plain_norm)}};
 }
 
-Json system_json(const Plan& plan, const Results& results, std::size_t k) {
+Json system_json(const Plan& plan, const Results& results, std::size_t k, const std::string& certificate) {
   const auto& [gain, drift, mean_square] = results.systems[k];
   const PlantGains& gains = results.search.plants[k];
   const auto crossing = [&](std::size_t j) -> Json {
@@ -42,7 +46,8 @@ Json system_json(const Plan& plan, const Results& results, std::size_t k) {
           {"bounds", {mean_square.bounds.lower, mean_square.bounds.upper}},
           {"verdict", name_of(mean_square.verdict)},
           {"critical_gain", or_null(gains.critical_gain)},
-          {"crossings", list_of(gains.crossings.size(), crossing)}};
+          {"crossings", list_of(gains.crossings.size(), crossing)},
+          {"certificate", results.certificates[k].size() > 0 ? Json(certificate) : Json()}};
 }
 
 Json case_json(const Plan& plan, const Case& one, std::int64_t paths) {
@@ -76,7 +81,16 @@ Json warnings_json(const std::vector<Warning>& warnings) {
 
 }  // namespace
 
+std::vector<std::string> certificate_files(const Plan& plan) {
+  std::vector<std::string> names(plan.config.systems.size());
+  std::ranges::transform(plan.config.systems, names.begin(), &SystemConfig::name);
+  names = file_safe_names(names);
+  for (std::string& name : names) name = fmt::format("certificate_{}.mtx", name);
+  return names;
+}
+
 std::string summary_json(const Plan& plan, const Results& results) {
+  const std::vector<std::string> certificates = certificate_files(plan);
   Json monte_carlo = monte_carlo_json(plan);
   for (std::size_t k = 0; k < results.monte_carlo.size(); ++k) {
     monte_carlo[k]["quantile_error"] =
@@ -86,7 +100,8 @@ std::string summary_json(const Plan& plan, const Results& results) {
       {"format", kSummaryFormat},
       {"title", plan.config.title},
       {"stabilizer", stabilizer_json(plan, results)},
-      {"systems", list_of(results.systems.size(), [&](std::size_t k) { return system_json(plan, results, k); })},
+      {"systems",
+       list_of(results.systems.size(), [&](std::size_t k) { return system_json(plan, results, k, certificates[k]); })},
       {"monte_carlo", monte_carlo},
       {"lyapunov", Json::array()},
       {"adaptive",

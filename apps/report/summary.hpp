@@ -11,6 +11,9 @@ struct RunFacts {
   int ranks = 1;
 };
 
+/// The file of each system's certificate.
+[[nodiscard]] std::vector<std::string> certificate_files(const Plan& plan);
+
 [[nodiscard]] std::string summary_json(const Plan& plan, const Results& results);
 [[nodiscard]] std::string run_json(const RunFacts& facts);
 /// The resolved config, the size of the work and the warnings that are known before a run.

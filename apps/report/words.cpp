@@ -99,8 +99,16 @@ std::string setting_in_words(const Plan& plan) {
                                ? fmt::format("is the least that brings the growth rate of E|x|² down to {:.6g}",
                                              stabilizer.target.value_or(0))
                                : fmt::format("is set to {:.6g}", plan.gain);
-  return fmt::format("{}, under {}, with {}. The gain {}, and gain·M has Frobenius norm {:.6g}.", systems, form, origin,
-                     gain, plan.design.norm(plan.gain));
+  std::string text =
+      fmt::format("{}, under {}, with {}{}. The gain {}, and gain·M has Frobenius norm {:.6g}.", systems, form, origin,
+                  plan.plain_norm ? ", then optimised" : "", gain, plan.design.norm(plan.gain));
+  if (plan.plain_norm > 0) {
+    const double before = plan.plain_norm.value_or(0);
+    const double after = plan.design.norm(plan.search.target_gain.value_or(0));
+    text += fmt::format(" Optimising cut the norm that the target needs from {:.6g} to {:.6g}, a saving of {:.0f}%.",
+                        before, after, 100 * (1 - after / before));
+  }
+  return text;
 }
 
 std::vector<std::string> findings(const Plan& plan, const Results& results) {

@@ -106,7 +106,7 @@ SchemeRates::SchemeRates(const LinearSde& system)
   if (working_.channels.empty()) eigenvalues_ = eigenvalues(system.drift());
 }
 
-double SchemeRates::rate(Scheme scheme, double step) const {
+double SchemeRates::rate(Scheme scheme, double step, double error) const {
   const bool splitting = scheme == Scheme::splitting;
   if (working_.channels.empty()) return splitting ? exact_ : noise_free_rate(eigenvalues_, scheme, step);
 
@@ -119,9 +119,13 @@ double SchemeRates::rate(Scheme scheme, double step) const {
   // The spectrum of the image of I holds the abscissa.
   const Vector ends = symmetric_eigenvalues(image);
   const Bracket start{ends(0), ends(op.n - 1), splitting ? 0 : std::expm1(std::min(h * alpha, 10.0)) / h, 1};
-  const double least = std::max(16 * kEpsilon * scaled_.sensitivity, splitting ? 1e-10 * std::abs(alpha) : 0);
-  const double found = locate(op, *make_resolvent(op), start, {1e-10, std::max(least, 1e-100)}).value;
-  return (splitting ? exact_ : 0) + std::log1p(std::max(-1.0, h * found)) / step;
+  const Accuracy accuracy{1e-10, std::max({16 * kEpsilon * scaled_.sensitivity, splitting ? 1e-10 * std::abs(alpha) : 0,
+                                           error / scaled_.rate_unit, 1e-100})};
+  for (const Method method : methods_for(op)) {
+    const Located found = locate(op, *make_resolvent(op, method), start, accuracy);
+    if (found.reliable) return (splitting ? exact_ : 0) + std::log1p(std::max(-1.0, h * found.bracket.value)) / step;
+  }
+  return kNaN;
 }
 
 }  // namespace noisestab::detail

@@ -18,7 +18,8 @@ class SchemeRates {
 
   /// The rate of the equation itself.
   [[nodiscard]] double exact() const { return exact_; }
-  [[nodiscard]] double rate(Scheme scheme, double step) const;
+  /// To about `error`, or else to rounding. NaN if no method converges.
+  [[nodiscard]] double rate(Scheme scheme, double step, double error = 0) const;
 
  private:
   double exact_;

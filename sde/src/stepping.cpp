@@ -45,7 +45,7 @@ double resolving_step(const LinearSde& system) {
 double automatic_steps(const LinearSde& system, const detail::SchemeRates& rates, Scheme scheme, double interval,
                        double tolerance) {
   const auto excess = [&](double steps) {
-    return std::abs(rates.rate(scheme, interval / steps) - rates.exact()) / tolerance;
+    return std::abs(rates.rate(scheme, interval / steps, 1e-3 * tolerance) - rates.exact()) / tolerance;
   };
   double steps = steps_to_cover(interval, resolving_step(system));
   while (steps <= kMostSteps) {

@@ -43,27 +43,64 @@ Abscissa Analyser::analyse(const LinearSde& system, Accuracy accuracy) {
   return result;
 }
 
+std::optional<double> Analyser::estimate(const LinearSde& system, double tolerance) {
+  if (system.size() <= kLargestDense || system.noise().empty()) return std::nullopt;
+  const SerialBlas serial;
+  const ScaledSystem scaled = scalings(system).front();
+  const MomentOperator op = moment_operator(scaled.system, planes_);
+  const auto resolvent = make_resolvent(op, methods_for(op).front(), start_);
+  const Located located = locate_from(scaled, op, *resolvent, Verifier(scaled.system, op, *resolvent).first_bounds(),
+                                      {tolerance, kLeastHalfWidth * scaled.sensitivity}, previous_);
+  if (!located.reliable) return std::nullopt;
+  previous_ = times(located.bracket, scaled.rate_unit);
+  return located.bracket.value * scaled.rate_unit;
+}
+
+Located Analyser::locate_from(const ScaledSystem& scaled, const MomentOperator& op, Resolvent& resolvent,
+                              Bracket bounds, Accuracy accuracy, const std::optional<Bracket>& near) {
+  if (near) bounds.value = near->value / scaled.rate_unit;
+  bounds.slope = near && near->slope > 0 ? near->slope : 1;
+  Located located = locate(op, resolvent, bounds, accuracy);
+  start_.hint = std::move(located.solution);
+  return located;
+}
+
 Analyser::Enclosure Analyser::enclose(const LinearSde& system, Accuracy accuracy, bool whole) {
   if (system.noise().empty() && system.size() == 1) {
     const double rate = 2 * system.drift()(0, 0);
     return {{rate, rate, rate}};
   }
-  std::optional<Enclosure> best;
-  for (const ScaledSystem& scaled : scalings(system)) {
-    const Enclosure found = enclose(scaled, accuracy, whole);
-    if (!best || width(found.bracket) < width(best->bracket)) best = found;
-    const double goal = std::max(accuracy.relative * std::abs(best->bracket.value), accuracy.absolute);
-    if (width(best->bracket) <= std::max(10 * goal, best->resolution)) break;
+  std::optional<Bracket> near = whole ? previous_ : std::nullopt;
+  Enclosure best;
+  const auto closed = [&] {
+    const double goal = std::max(accuracy.relative * std::abs(best.bracket.value), accuracy.absolute);
+    return width(best.bracket) <= std::max(best.resolution, 30 * goal);
+  };
+  // Every attempt gives proven bounds, so the closest of each side hold together.
+  const std::vector<ScaledSystem> candidates = scalings(system);
+  for (std::size_t rank = 0; rank < 2; ++rank) {
+    for (const ScaledSystem& scaled : candidates) {
+      if (closed()) break;
+      const MomentOperator op = moment_operator(scaled.system, planes_);
+      const std::vector<Method> methods = methods_for(op);
+      if (rank >= methods.size()) continue;
+      Enclosure found = enclose(scaled, op, methods[rank], accuracy, near);
+      if (width(found.bracket) < width(best.bracket)) std::swap(found, best);
+      best.bracket.lower = std::max(best.bracket.lower, found.bracket.lower);
+      best.bracket.upper = std::min(best.bracket.upper, found.bracket.upper);
+      best.bracket.value = std::clamp(best.bracket.value, best.bracket.lower, best.bracket.upper);
+      near = best.bracket;
+    }
   }
-  if (whole) previous_ = best->bracket;
-  return *best;
+  if (whole) previous_ = best.bracket;
+  return best;
 }
 
-Analyser::Enclosure Analyser::enclose(const ScaledSystem& scaled, Accuracy accuracy, bool whole) {
+Analyser::Enclosure Analyser::enclose(const ScaledSystem& scaled, const MomentOperator& op, Method method,
+                                      Accuracy accuracy, const std::optional<Bracket>& near) {
   const double least = std::max(kLeastHalfWidth * scaled.sensitivity, 1e-100);
   accuracy.absolute = std::max(accuracy.absolute / scaled.rate_unit, least);
-  const MomentOperator op = moment_operator(scaled.system, planes_);
-  const auto resolvent = make_resolvent(op);
+  const auto resolvent = make_resolvent(op, method, start_);
   Verifier verifier(scaled.system, op, *resolvent);
 
   Bracket bracket = verifier.first_bounds();
@@ -71,12 +108,7 @@ Analyser::Enclosure Analyser::enclose(const ScaledSystem& scaled, Accuracy accur
   if (op.is_lyapunov) {
     guess.value = 2 * eigenvalues(op.drift).real().maxCoeff();
   } else {
-    guess.slope = 1;
-    if (whole && previous_) {
-      guess.value = previous_->value / scaled.rate_unit;
-      if (previous_->slope > 0) guess.slope = previous_->slope;
-    }
-    guess = locate(op, *resolvent, guess, accuracy);
+    guess = locate_from(scaled, op, *resolvent, bracket, accuracy, near).bracket;
   }
   bracket.value = guess.value;
   bracket.slope = guess.slope;

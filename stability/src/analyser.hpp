@@ -12,7 +12,13 @@ namespace noisestab::detail {
 /// from the one before, so equal runs give equal bits.
 class Analyser {
  public:
+  /// `pulse` is called now and then, and may throw to cancel.
+  explicit Analyser(std::function<void()> pulse = {}) : start_{{}, std::move(pulse)} {}
+
   [[nodiscard]] Abscissa analyse(const LinearSde& system, Accuracy accuracy);
+
+  /// A cheaper value without a proof. Empty if the iteration ran into trouble, or a proof would cost little more.
+  [[nodiscard]] std::optional<double> estimate(const LinearSde& system, double tolerance);
 
  private:
   struct Enclosure {
@@ -22,9 +28,15 @@ class Analyser {
   };
 
   [[nodiscard]] Enclosure enclose(const LinearSde& system, Accuracy accuracy, bool whole);
-  [[nodiscard]] Enclosure enclose(const ScaledSystem& scaled, Accuracy accuracy, bool whole);
+  [[nodiscard]] Enclosure enclose(const ScaledSystem& scaled, const MomentOperator& op, Method method,
+                                  Accuracy accuracy, const std::optional<Bracket>& near);
+
+  /// Locates the abscissa within proven bounds, starting from a nearby result in the user's time unit.
+  [[nodiscard]] Located locate_from(const ScaledSystem& scaled, const MomentOperator& op, Resolvent& resolvent,
+                                    Bracket bounds, Accuracy accuracy, const std::optional<Bracket>& near);
 
   PlaneCache planes_;
+  ResolventOptions start_;
   std::optional<Bracket> previous_;
 };
 

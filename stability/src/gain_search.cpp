@@ -4,6 +4,7 @@
 #include <boost/math/tools/toms748_solve.hpp>
 #include <map>
 #include <noisestab/stability/gain.hpp>
+#include <set>
 
 #include "analyser.hpp"
 #include "parallel.hpp"
@@ -13,14 +14,14 @@ namespace {
 
 using detail::kInfinity;
 
-/// The gains origin·2^(k/density), common to all plants. They scale with the time unit as the gain itself does.
+/// The gains origin·4^(k/density), common to all plants. They scale with the time unit as the gain itself does.
 struct GainGrid {
   double origin = 0;
   int density = 1;
   /// From here on the stabilizer's slowest rate dominates every drift.
   double dominant = 0;
 
-  [[nodiscard]] double at(int k) const { return origin * std::exp2(static_cast<double>(k) / density); }
+  [[nodiscard]] double at(int k) const { return origin * std::exp2(2.0 * k / density); }
 };
 
 /// The least distance between two eigenvalues ±iω of M that rounding does not blur.
@@ -51,7 +52,7 @@ GainGrid make_grid(const Design& design) {
   const bool noise = design.kind() == StabilizerKind::noise;
   const double size = rate == 0 ? 1 : noise ? std::sqrt(rate) : rate;
   const Index n = design.plants()[0].size();
-  const int density = n <= 16 ? (noise ? 4 : 16) : n <= 64 ? (noise ? 1 : 4) : 1;
+  const int density = n <= 16 ? (noise ? 8 : 32) : n <= 64 ? (noise ? 2 : 8) : 1;
   return {size / norm, density, (noise ? 2 : 8) * size / gap};
 }
 
@@ -59,34 +60,42 @@ GainGrid make_grid(const Design& design) {
 class GainCurve {
  public:
   GainCurve(const Design& design, std::size_t plant, std::vector<double> levels, const detail::Tick& tick)
-      : design_(design), plant_(plant), levels_(std::move(levels)), tick_(tick) {}
+      : design_(design), plant_(plant), levels_(std::move(levels)), tick_(tick), analyser_([&tick] { tick(0); }) {}
 
   void scan(const GainGrid& grid, const std::vector<double>& extra_gains) {
-    constexpr int kMostOctaves = 40;
     const double at_rest = sample(0);
     for (const double gain : extra_gains) sample(gain);
     if (grid.origin == 0) return;
 
     // Down to where the stabilizer has no effect that matters.
     int first = 0;
-    while (first > -kMostOctaves * grid.density &&
-           std::abs(sample(grid.at(first)) - at_rest) > 0.1 * distance(at_rest)) {
-      first -= 2 * grid.density;
+    while (first > -16 * grid.density && std::abs(rough_sample(grid.at(first)) - at_rest) > 0.3 * distance(at_rest)) {
+      first -= grid.density;
     }
     // Up to where the abscissa has settled, or keeps moving away from every level.
     int receding = 0;
     for (int k = first;; ++k) {
-      const double value = sample(grid.at(k));
+      const double value = rough_sample(grid.at(k));
       if (grid.at(k) < grid.dominant || k - grid.density < first) continue;
-      const double before = sample(grid.at(k - grid.density));
+      const double before = rough_sample(grid.at(k - grid.density));
       const auto recedes = [&](double level) { return (value - level) * (value - before) > 0; };
       receding = std::all_of(levels_.begin(), levels_.end(), recedes) ? receding + 1 : 0;
       // If a level is not reached, the curve is followed until it shows what can be.
       const bool reached = value < std::ranges::min(levels_);
       const double allowed = std::min(distance(value), (reached ? 1 : 0.01) * (std::abs(value) + distance(value)));
-      if (2 * std::abs(value - before) <= allowed || receding > 3 * grid.density ||
-          grid.at(k) > 0x1p20 * grid.dominant) {
-        return;
+      if (std::abs(value - before) <= allowed || receding > 2 * grid.density || grid.at(k) > 0x1p20 * grid.dominant)
+        break;
+    }
+
+    // Both ends of an interval with a crossing need a proof.
+    for (bool changed = true; changed;) {
+      changed = false;
+      for (auto left = samples_.begin(), right = std::next(left); right != samples_.end(); left = right++) {
+        if (is_below(left->second, top_level()) == is_below(right->second, top_level())) continue;
+        const double end = is_below(left->second, top_level()) ? right->first : left->first;
+        if (!estimated_.contains(end)) continue;
+        sample(end);
+        changed = true;
       }
     }
   }
@@ -123,17 +132,35 @@ class GainCurve {
     return least;
   }
 
+  /// The number of evaluations is not known ahead, so each takes a share of what is left.
+  void count_evaluation() {
+    tick_(0.04 * left_);
+    left_ *= 0.96;
+  }
+
   Abscissa evaluate(double gain, detail::Accuracy accuracy) {
     const Abscissa result = analyser_.analyse(design_.system(plant_, gain), accuracy);
-    // The number of evaluations is not known ahead, so each takes a share of what is left.
-    const double share = 0.04 * left_;
-    left_ -= share;
-    tick_(share);
+    count_evaluation();
     return result;
   }
 
-  double sample(double gain) {
+  [[nodiscard]] double top_level() const { return std::ranges::max(levels_); }
+
+  /// For a large system, an estimate will do where it lies clearly above all levels.
+  double rough_sample(double gain) {
     if (const auto known = samples_.find(gain); known != samples_.end()) return known->second.value;
+    const auto before = samples_.lower_bound(gain);
+    const bool high = before == samples_.begin() || std::prev(before)->second.value > top_level();
+    const auto value = high ? analyser_.estimate(design_.system(plant_, gain), 0.1) : std::nullopt;
+    if (!value || *value <= 2 * top_level()) return sample(gain);
+    count_evaluation();
+    estimated_.insert(gain);
+    samples_[gain] = {*value, {*value, *value}};
+    return *value;
+  }
+
+  double sample(double gain) {
+    if (estimated_.erase(gain) == 0 && samples_.contains(gain)) return samples_[gain].value;
     Abscissa result = evaluate(gain, {.relative = 1e-3});
     const auto undecided = [&] {
       return std::any_of(levels_.begin(), levels_.end(), [&](double level) { return holds(result, level); });
@@ -143,7 +170,8 @@ class GainCurve {
         result.bounds.upper - result.bounds.lower > 1e-8 * std::abs(result.value)) {
       conclusive_ = false;
     }
-    return samples_.emplace(gain, result).first->second.value;
+    samples_[gain] = result;
+    return result.value;
   }
 
   double root(const Sample& left, const Sample& right, double level) {
@@ -153,23 +181,28 @@ class GainCurve {
     const double at_right = right.second.value - level;
     // Far from the root a rough value will do.
     double nearest = std::min(std::abs(at_left), std::abs(at_right));
-    const double finest = kGainTolerance * std::abs(at_left - at_right);
+    const double finest =
+        kGainTolerance * std::min(std::abs(at_left - at_right), 10 * std::max(nearest, std::abs(level)));
     const auto excess = [&](double gain) {
       for (;;) {
-        const double half_width = std::max(1e-5 * nearest, finest);
+        const double half_width = std::max(1e-4 * nearest, finest);
         const Abscissa result = evaluate(gain, {.absolute = half_width});
         nearest = std::min(nearest, std::abs(result.value - level));
         if (std::abs(result.value - level) > 2 * half_width) return result.value - level;
         if (half_width > finest) continue;
         if (result.bounds.upper - result.bounds.lower > 1e-4 * std::abs(at_left - at_right)) conclusive_ = false;
-        return nearest < 0.01 * finest ? 0 : result.value - level;
+        return nearest < finest ? 0 : result.value - level;
       }
     };
+    // At large gain the abscissa is nearly linear in 1/gain².
+    const double power = left.first > 0 ? -2 : 1;
+    const auto warped = [&](double gain) { return power * std::pow(gain / right.first, power); };
+    const auto gain_at = [&](double point) { return right.first * std::pow(point / power, 1 / power); };
     std::uintmax_t evaluations = 100;
     const auto ends = boost::math::tools::toms748_solve(
-        excess, left.first, right.first, at_left, at_right,
-        [](double a, double b) { return b - a <= kGainTolerance * b; }, evaluations);
-    return 0.5 * (ends.first + ends.second);
+        [&](double point) { return excess(gain_at(point)); }, warped(left.first), warped(right.first), at_left,
+        at_right, [](double a, double b) { return b - a <= kGainTolerance * std::abs(b); }, evaluations);
+    return gain_at(0.5 * (ends.first + ends.second));
   }
 
   /// The margin of one width lets a later analysis, from another start, prove the level too.
@@ -187,6 +220,8 @@ class GainCurve {
   const detail::Tick& tick_;
   detail::Analyser analyser_;
   std::map<double, Abscissa> samples_;
+  /// The gains whose samples have no proof.
+  std::set<double> estimated_;
   double left_ = 1;
   bool conclusive_ = true;
 };

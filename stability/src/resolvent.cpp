@@ -1,6 +1,8 @@
 #include "resolvent.hpp"
 
-#include <optional>
+#include "krylov.hpp"
+#include "packing.hpp"
+#include "preconditioners.hpp"
 
 namespace noisestab::detail {
 namespace {
@@ -9,7 +11,7 @@ class DenseResolvent : public Resolvent {
  public:
   explicit DenseResolvent(const MomentOperator& op) : matrix_(dense_matrix(op)) {}
 
-  Vector solve(double shift, const Vector& right_side) override {
+  Solution solve(double shift, const Vector& right_side, double /*tolerance*/) override {
     if (shift != shift_) {
       Matrix shifted = -matrix_;
       shifted.diagonal().array() += shift;
@@ -18,7 +20,7 @@ class DenseResolvent : public Resolvent {
       lu_ = Lu(row_scales_.asDiagonal() * shifted);
       shift_ = shift;
     }
-    return lu_.solve(row_scales_.cwiseProduct(right_side));
+    return {lu_.solve(row_scales_.cwiseProduct(right_side))};
   }
 
  private:
@@ -28,8 +30,36 @@ class DenseResolvent : public Resolvent {
   Lu lu_;
 };
 
+/// The rotation's share of the Itô drift is −ω²/2, where the rate of its diagonal block's pair is −2ω².
+Matrix ito_drift(const MomentOperator& op) {
+  Matrix drift = op.drift;
+  for_each_pair(op.n, [&](Index at, Index k, Index l, int /*sign*/) {
+    if (k == l) drift.diagonal().segment<2>(2 * k).array() += 0.25 * op.rates(at);
+  });
+  return drift;
+}
+
 }  // namespace
 
-std::unique_ptr<Resolvent> make_resolvent(const MomentOperator& op) { return std::make_unique<DenseResolvent>(op); }
+std::vector<Method> methods_for(const MomentOperator& op) {
+  // The dense matrix and its factors then take 400 MB.
+  constexpr Index kLargestFallback = 100;
+  if (op.is_lyapunov) return {Method::lyapunov};
+  if (op.n <= kLargestDense) return {Method::dense};
+  std::vector<Method> methods{Method::weak_noise, Method::strong_noise};
+  if (-op.rates.minCoeff() > norm_bound(op.drift)) std::swap(methods[0], methods[1]);
+  if (op.n <= kLargestFallback) methods.back() = Method::dense;
+
+  return methods;
+}
+
+std::unique_ptr<Resolvent> make_resolvent(const MomentOperator& op, Method method, ResolventOptions options) {
+  if (method == Method::dense) return std::make_unique<DenseResolvent>(op);
+  if (method == Method::lyapunov) return std::make_unique<LyapunovSolver>(op.drift);
+  if (method == Method::weak_noise) {
+    return std::make_unique<RecyclingSolver>(op, std::make_unique<LyapunovSolver>(ito_drift(op)), std::move(options));
+  }
+  return std::make_unique<RecyclingSolver>(op, std::make_unique<SlowFastSolver>(op), std::move(options));
+}
 
 }  // namespace noisestab::detail

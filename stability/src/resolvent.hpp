@@ -6,14 +6,45 @@
 
 namespace noisestab::detail {
 
-/// Solves (s − L)X = R in packed coordinates, as well as it can. Callers judge the result by its residual.
+struct Solution {
+  Vector x;
+  /// False if an iteration gave up.
+  bool converged = true;
+};
+
+/// Solves (s − L)X = R in packed coordinates. Near the spectrum, rounding errors may be large without notice.
 class Resolvent {
  public:
   virtual ~Resolvent() = default;
-  [[nodiscard]] virtual Vector solve(double shift, const Vector& right_side) = 0;
+  /// An iterative method stops at a residual of norm `tolerance`.
+  [[nodiscard]] virtual Solution solve(double shift, const Vector& right_side, double tolerance) = 0;
+};
+
+enum class Method {
+  /// For no noise. O(n³).
+  lyapunov,
+  /// LU factors of the operator's matrix. O(n⁶) time and O(n⁴) memory.
+  dense,
+  /// Matrix-free, O(n³) an iteration and O(n²) memory, with the preconditioner for weak or for strong noise.
+  weak_noise,
+  strong_noise,
+};
+
+/// Up to this size the dense method is the fastest.
+inline constexpr Index kLargestDense = 20;
+
+/// The method that suits the operator's size and structure, and then those to fall back on.
+[[nodiscard]] std::vector<Method> methods_for(const MomentOperator& op);
+
+struct ResolventOptions {
+  /// A solution for a similar operator; may be empty.
+  Vector hint{};
+  /// Called now and then during long solves, so that they can be cancelled.
+  std::function<void()> pulse{};
 };
 
 /// The operator must outlive the result.
-[[nodiscard]] std::unique_ptr<Resolvent> make_resolvent(const MomentOperator& op);
+[[nodiscard]] std::unique_ptr<Resolvent> make_resolvent(const MomentOperator& op, Method method,
+                                                        ResolventOptions options = {});
 
 }  // namespace noisestab::detail

@@ -32,17 +32,23 @@ double interpolate(const std::vector<Sample>& samples, Bracket& bracket) {
   return last[0].shift - last[0].reciprocal / bracket.slope;
 }
 
-Bracket search(const std::function<Probe(double)>& probe, Bracket bracket, Accuracy accuracy, bool stop_when_settled) {
+Bracket search(const std::function<Probe(double)>& probe, Bracket bracket, Accuracy accuracy, bool rough) {
   std::vector<Sample> samples;
   double widened = 0;
   double last_step = kInfinity;
   int slow_steps = 0;
+  bool trusted = false;
   bracket.value = std::clamp(bracket.value, bracket.lower, bracket.upper);
   for (int count = 0; count < kMostProbes; ++count) {
     const double half = std::max({accuracy.relative * std::abs(bracket.value), accuracy.absolute, widened});
     const bool upper_open = bracket.upper - bracket.value > 1.5 * half;
     if (!upper_open && bracket.value - bracket.lower <= 1.5 * half) break;
-    const double shift = bracket.value + (upper_open ? half : -half);
+    // While the value still moves, a rough search stays above it by as much as it last moved.
+    const double caution =
+        rough && upper_open && !samples.empty() && trusted
+            ? std::min(samples.size() == 1 ? kInfinity : last_step, 0.25 * (bracket.upper - bracket.value))
+            : 0;
+    const double shift = bracket.value + (upper_open ? std::max(half, caution) : -half);
     const Probe result = probe(shift);
     if (result.side == Side::unknown) {
       widened = 8 * half;
@@ -60,10 +66,11 @@ Bracket search(const std::function<Probe(double)>& probe, Bracket bracket, Accur
     const auto inside = [&](double point) { return bracket.lower <= point && point <= bracket.upper; };
     const double step = std::abs(next - bracket.value);
     slow_steps = step > 0.7 * last_step && step > half ? slow_steps + 1 : 0;
-    if (inside(next) && slow_steps < 3) {
+    trusted = inside(next) && slow_steps < 3;
+    if (trusted) {
       bracket.value = next;
       last_step = step;
-      if (stop_when_settled && step <= half && samples.size() >= 2) break;
+      if (rough && step <= half && samples.size() >= 2) break;
     } else if (!inside(bracket.value) || !std::isnan(next)) {
       // Interpolation is no help: step away from the probe, by ever more, but at most to the middle.
       const double reach = 16 * std::max(half, std::isfinite(last_step) ? last_step : 0);
@@ -81,15 +88,28 @@ Bracket close_bracket(const std::function<Probe(double)>& probe, Bracket start, 
   return search(probe, start, accuracy, false);
 }
 
-Bracket locate(const MomentOperator& op, Resolvent& resolvent, Bracket start, Accuracy accuracy) {
+Located locate(const MomentOperator& op, Resolvent& resolvent, Bracket start, Accuracy accuracy, double smoothing) {
   const Vector identity = packed_identity(op.n);
+  Vector x;
+  double highest_failure = -kInfinity;
   const auto probe = [&](double shift) -> Probe {
-    const Vector x = resolvent.solve(shift, identity);
-    const double trace = packed_trace(x, op.n);
-    const bool above = trace > 0 && has_cholesky(unpack(x, op.n), 64 * kEpsilon * trace);
-    return {above ? Side::above : Side::below, static_cast<double>(op.n) / trace};
+    // Iterations converge well above α, and badly among the eigenvalues below it.
+    Solution solution = resolvent.solve(shift, identity, smoothing > 0 ? 1e-4 : kProbeTolerance);
+    if (!solution.converged) {
+      highest_failure = std::max(highest_failure, shift);
+      return {Side::below};
+    }
+    x = std::move(solution.x);
+    if (!x.allFinite()) return {Side::below};
+    const Vector spectrum = symmetric_eigenvalues(unpack(x, op.n));
+    const bool above = spectrum(0) > -64 * kEpsilon * spectrum(op.n - 1);
+    if (smoothing == 0) return {above ? Side::above : Side::below, reciprocal_of(spectrum)};
+    const double excess = static_cast<double>(op.n) / spectrum.sum() - smoothing;
+    return {above && excess > 0 ? Side::above : Side::below, above || spectrum.sum() < 0 ? excess : kNaN};
   };
-  return search(probe, start, accuracy, true);
+  const Bracket bracket = search(probe, start, accuracy, true);
+  const double half = std::max(accuracy.relative * std::abs(bracket.value), accuracy.absolute);
+  return {bracket, std::move(x), highest_failure < bracket.value - 4 * half};
 }
 
 }  // namespace noisestab::detail

@@ -26,7 +26,7 @@ std::vector<std::vector<SweepPoint>> sweep(const Design& design, const std::vect
     const Index plant = task / runs;
     const Index first = task % runs * run_length;
     const Index end = std::min(first + run_length, std::ssize(gains));
-    detail::Analyser analyser;
+    detail::Analyser analyser([&] { tick(0); });
     for (Index k = first; k < end; ++k) {
       const LinearSde system = design.system(plant, gains[k]);
       SweepPoint& point = points[plant][k];

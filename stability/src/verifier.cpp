@@ -7,15 +7,18 @@
 namespace noisestab::detail {
 
 Verifier::Verifier(const LinearSde& system, const MomentOperator& op, Resolvent& resolvent)
-    : system_(system), op_(op), resolvent_(resolvent) {}
+    : system_(system), op_(op), resolvent_(resolvent), size_(system.drift().norm()) {
+  for (const Matrix& channel : system.noise()) size_ += 2 * channel.norm() * norm_bound(channel);
+}
 
-Wide Verifier::residual(double shift, const Wide& x) const {
+Wide Verifier::residual(double shift, const Wide& x, double error) const {
+  const int slices = slices_for(op_.n, error / (size_ * x.high.norm()));
   // L(X) = H + Hᵀ. A channel adds ½N(XNᵀ) to H in the Itô sense, and ½N(XNᵀ + NX) in the Stratonovich sense.
-  Wide half = Wide(-system_.drift()) * x;
+  Wide half = product(Wide(-system_.drift()), x, slices);
   for (const Matrix& channel : system_.noise()) {
-    const Wide once = Wide(channel) * x;
-    half =
-        half + Wide(-0.5 * channel) * (system_.calculus() == Calculus::ito ? transposed(once) : plus_transpose(once));
+    const Wide once = product(Wide(channel), x, slices);
+    half = half + product(Wide(-0.5 * channel),
+                          system_.calculus() == Calculus::ito ? transposed(once) : plus_transpose(once), slices);
   }
   return plus_transpose(half) + shift * x;
 }
@@ -23,7 +26,9 @@ Wide Verifier::residual(double shift, const Wide& x) const {
 Bracket Verifier::first_bounds() const {
   // Gershgorin's discs hold the spectrum of L(I), which holds α.
   const Index n = system_.size();
-  const Wide image = residual(0, Wide(Matrix::Identity(n, n)));
+  const Wide identity(Matrix::Identity(n, n));
+  Wide image = residual(0, identity, kInfinity);
+  if (image.radius > 1e-4 * max_abs(image.high)) image = residual(0, identity, 0);
   const Vector centres = -image.high.diagonal();
   const Vector sums = image.high.cwiseAbs().rowwise().sum();
   const Vector radii = sums - centres.cwiseAbs();
@@ -38,22 +43,23 @@ Bracket Verifier::first_bounds() const {
 }
 
 Probe Verifier::probe(double shift) {
-  constexpr int kMostRefinements = 10;
+  constexpr int kMostRefinements = 20;
   const Index n = op_.n;
   solution_ = Wide(Matrix::Zero(n, n));
   Wide image;
   Vector defect = packed_identity(n);
   std::array<double, 2> earlier{kInfinity, kInfinity};
   for (int round = 0; round < kMostRefinements; ++round) {
-    const Matrix correction = from_basis(unpack(resolvent_.solve(shift, defect), n), op_.basis);
+    const Solution solved = resolvent_.solve(shift, defect, std::max(kProbeTolerance, 1e-14 * defect.norm()));
+    const Matrix correction = from_basis(unpack(solved.x, n), op_.basis);
     if (!(correction.norm() < 1e140)) return {};
     solution_ = solution_ + Wide(plus_transpose(0.5 * correction));
     solution_.radius = 0;  // any X will do, so this one is exact
-    image = residual(shift, solution_);
+    image = residual(shift, solution_, 0.01);
     const Matrix rest = Matrix::Identity(n, n) - image.high;
     const double size = rest.norm();
     // At large gain, errors pass between the slow and the fast coordinates, and shrink only in every other round.
-    if (size < 0.1 || size > 0.5 * earlier[round % 2]) break;
+    if (size < 0.1 || !solved.converged || size > 0.5 * earlier[round % 2]) break;
     earlier[round % 2] = size;
     defect = pack(in_basis(rest, op_.basis));
   }
@@ -61,7 +67,8 @@ Probe Verifier::probe(double shift) {
 
   const Definiteness sign = definiteness(solution_);
   if (sign == Definiteness::unknown) return {};
-  return {sign == Definiteness::positive ? Side::above : Side::below, static_cast<double>(n) / solution_.high.trace()};
+  return {sign == Definiteness::positive ? Side::above : Side::below,
+          reciprocal_of(symmetric_eigenvalues(solution_.high))};
 }
 
 }  // namespace noisestab::detail

@@ -27,13 +27,15 @@ class Verifier {
   /// X of the last probe.
   [[nodiscard]] const Wide& solution() const { return solution_; }
 
-  /// sX − L(X) for a symmetric X.
-  [[nodiscard]] Wide residual(double shift, const Wide& x) const;
+  /// sX − L(X) for a symmetric X, with about the given error if that can be had.
+  [[nodiscard]] Wide residual(double shift, const Wide& x, double error) const;
 
  private:
   const LinearSde& system_;
   const MomentOperator& op_;
   Resolvent& resolvent_;
+  /// Bounds the products in L(X), relative to X.
+  double size_;
   Wide solution_;
 };
 

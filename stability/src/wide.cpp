@@ -15,7 +15,8 @@ constexpr double kRoundoff = kEpsilon / 2;
 constexpr double kSlack = 1 + 1e-6;
 /// Covers underflow, in the entries and in the squares that norms sum.
 constexpr double kUnderflow = 1e-150;
-constexpr int kSlices = 3;
+
+int slice_bits(Index n) { return (53 - static_cast<int>(std::bit_width(static_cast<std::size_t>(n)))) / 2; }
 
 struct Sum {
   double rounded;
@@ -46,13 +47,14 @@ void accumulate(Wide& sum, const Matrix& high, const Matrix* low = nullptr) {
 /// rests[0] is the matrix, and rests[k + 1] is rests[k] less slices[k]; the rests are rounded to doubles.
 /// Within a column, a slice holds multiples of one power of two, of at most `bits` bits.
 struct Sliced {
-  std::array<Matrix, kSlices> slices;
-  std::array<Matrix, kSlices + 1> rests;
+  std::array<Matrix, kMostSlices> slices;
+  std::array<Matrix, kMostSlices + 1> rests;
 };
 
-Sliced slice_columns(Matrix high, Matrix low, int bits) {
+Sliced slice_columns(Matrix high, Matrix low, int slices) {
+  const int bits = slice_bits(high.rows());
   Sliced result;
-  for (int k = 0; k < kSlices; ++k) {
+  for (int k = 0; k < slices; ++k) {
     result.rests[k] = high;
     Matrix& slice = result.slices[k];
     slice.resizeLike(high);
@@ -67,7 +69,7 @@ Sliced slice_columns(Matrix high, Matrix low, int bits) {
       }
     }
   }
-  result.rests[kSlices] = std::move(high);
+  result.rests[slices] = std::move(high);
   return result;
 }
 
@@ -93,12 +95,12 @@ Wide operator+(const Wide& a, const Wide& b) {
 }
 
 Wide operator*(double factor, const Wide& a) {
-  Wide product(factor * a.high);
-  const Matrix errors = a.high.binaryExpr(product.high, [&](double x, double y) { return std::fma(factor, x, -y); });
+  Wide result(factor * a.high);
+  const Matrix errors = a.high.binaryExpr(result.high, [&](double x, double y) { return std::fma(factor, x, -y); });
   const Matrix lows = factor * a.low;
-  product.radius = kSlack * (std::abs(factor) * a.radius + kRoundoff * lows.norm());
-  accumulate(product, errors, &lows);
-  return product;
+  result.radius = kSlack * (std::abs(factor) * a.radius + kRoundoff * lows.norm());
+  accumulate(result, errors, &lows);
+  return result;
 }
 
 Wide transposed(const Wide& a) {
@@ -109,28 +111,37 @@ Wide transposed(const Wide& a) {
   return result;
 }
 
-Wide operator*(const Wide& a, const Wide& b) {
+int slices_for(Index n, double error) {
+  int slices = 0;
+  while (slices < kMostSlices &&
+         std::ldexp(static_cast<double>(n + 8) * kEpsilon, -slices * (slice_bits(n) - 3)) > error)
+    ++slices;
+  return slices;
+}
+
+Wide product(const Wide& a, const Wide& b, int slices) {
   const Index n = a.high.cols();
-  const int bits = (53 - static_cast<int>(std::bit_width(static_cast<std::size_t>(n)))) / 2;
-  const Sliced left = slice_columns(a.high.transpose(), a.low.transpose(), bits);
-  const Sliced right = slice_columns(b.high, b.low, bits);
+  const Sliced left = slice_columns(a.high.transpose(), a.low.transpose(), slices);
+  const Sliced right = slice_columns(b.high, b.low, slices);
 
   // The small terms, rounded in the ordinary way.
-  Matrix tail = left.rests[kSlices].transpose() * right.rests[0];
-  double tail_size = left.rests[kSlices].norm() * right.rests[0].norm();
-  for (int k = 0; k < kSlices; ++k) {
-    tail.noalias() += left.slices[k].transpose() * right.rests[kSlices - k];
-    tail_size += left.slices[k].norm() * right.rests[kSlices - k].norm();
+  Matrix tail = left.rests[slices].transpose() * right.rests[0];
+  double tail_size = left.rests[slices].norm() * right.rests[0].norm();
+  for (int k = 0; k < slices; ++k) {
+    tail.noalias() += left.slices[k].transpose() * right.rests[slices - k];
+    tail_size += left.slices[k].norm() * right.rests[slices - k].norm();
   }
-  Wide product(std::move(tail));
-  product.radius = kSlack * (static_cast<double>(n + 2 * Index{kSlices}) * kRoundoff * tail_size +
-                             a.radius * (norm_bound(b.high) + b.radius) + norm_bound(a.high) * b.radius);
+  Wide result(std::move(tail));
+  result.radius = kSlack * (static_cast<double>(n + 8) * kRoundoff * tail_size +
+                            (a.radius > 0 ? a.radius * (norm_bound(b.high) + b.radius) : 0) +
+                            (b.radius > 0 ? norm_bound(a.high) * b.radius : 0)) +
+                  kUnderflow;
 
   // The large terms, each exact, from the smallest up.
-  for (int level = kSlices - 1; level >= 0; --level) {
-    for (int k = 0; k <= level; ++k) accumulate(product, left.slices[k].transpose() * right.slices[level - k]);
+  for (int level = slices - 1; level >= 0; --level) {
+    for (int k = 0; k <= level; ++k) accumulate(result, left.slices[k].transpose() * right.slices[level - k]);
   }
-  return product;
+  return result;
 }
 
 bool is_positive_definite(const Wide& a) {

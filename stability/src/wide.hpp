@@ -20,9 +20,16 @@ struct Wide {
 [[nodiscard]] Wide transposed(const Wide& a);
 [[nodiscard]] inline Wide plus_transpose(const Wide& a) { return a + transposed(a); }
 
-/// The product, from about ten products of doubles. Slices of few bits multiply without rounding (Ozaki's scheme),
-/// so BLAS does the work.
-[[nodiscard]] Wide operator*(const Wide& a, const Wide& b);
+/// With this many slices a product is as accurate as the representation.
+inline constexpr int kMostSlices = 3;
+
+/// The product, from (s + 1)(s + 2)/2 products of doubles. Slices of few bits multiply without rounding (Ozaki's
+/// scheme), so BLAS does the work. Each slice gains about twenty bits on the ordinary product.
+[[nodiscard]] Wide product(const Wide& a, const Wide& b, int slices);
+[[nodiscard]] inline Wide operator*(const Wide& a, const Wide& b) { return product(a, b, kMostSlices); }
+
+/// The fewest slices for which a product of n×n matrices errs by about `error` times their Frobenius norms, or less.
+[[nodiscard]] int slices_for(Index n, double error);
 
 enum class Definiteness { positive, not_semidefinite, unknown };
 

@@ -130,3 +130,22 @@ def test_a_terminal_gets_a_progress_bar_with_the_time_left():
         finally:
             process.kill()
     assert re.search(rb"\r\[[#-]{20}\] +\d+%", shown)
+
+
+def test_the_optimiser_reports_its_saving():
+    done = noisestab("run", CONFIGS / "least_noise.toml", "--out", "out")
+    stabilizer = json.loads(Path("out/summary.json").read_text())["stabilizer"]
+    assert stabilizer["norm"] <= 22.3 < stabilizer["plain_norm"]
+    assert "a saving of" in done.stdout and "a saving of" in Path("out/report.html").read_text()
+
+
+def test_only_a_stable_system_gets_a_certificate():
+    summary = answer("run", CONFIGS / "paper_noise_sweep.toml", "--out", "out", *settings("stabilizer.gain=5"))
+    assert [system["certificate"] for system in summary["systems"]] == ["certificate_A1.mtx", None]
+    assert [path.name for path in Path("out").glob("certificate*")] == ["certificate_A1.mtx"]
+
+
+def test_own_noise_can_put_the_target_out_of_reach():
+    config = SADDLE + 'noise = [[[0, 1], [1, 0]]]\ncalculus = "ito"\n[stabilizer]'
+    message = noisestab("run", write("c.toml", config), status=3).stderr
+    assert "takes A1 to 0, because of its own noise" in message

@@ -62,5 +62,19 @@ TEST(PlanSteps, FlagsThePapersStep) {
   EXPECT_FALSE(plan_steps(system, {.end_time = 20, .step = 1e-3}).step_too_large);
 }
 
+TEST(SchemeAbscissa, OfALargeSystemIsThatOfItsWorstPart) {
+  const Index copies = 51;
+  const Matrix q = Random(1).orthogonal(2 * copies);
+  const Matrix speeds = Vector::LinSpaced(copies, 1, 5).asDiagonal();
+  const Matrix half = 0.5 * q * kronecker(speeds, quarter_turn()) * q.transpose();
+  const LinearSde large(q * kronecker(Matrix::Identity(copies, copies), diagonal({1, -2})) * q.transpose(),
+                        {half - half.transpose()}, Calculus::stratonovich);
+  for (const Scheme scheme : {Scheme::splitting, Scheme::euler_maruyama}) {
+    EXPECT_NEAR(scheme_abscissa(large, scheme, 0.003), scheme_abscissa(saddle(1), scheme, 0.003), 1e-8);
+  }
+  EXPECT_NEAR(scheme_abscissa(large, Scheme::euler_maruyama, 0.05),
+              scheme_abscissa(saddle(5), Scheme::euler_maruyama, 0.05), 1e-7);
+}
+
 }  // namespace
 }  // namespace noisestab::test

@@ -72,5 +72,43 @@ TEST(LeastGain, ReachesTheTargetWithAProof) {
   EXPECT_THROW((void)least_gain(saddle_design(), -1.01), NoSolution);
 }
 
+TEST(Crossings, AreAllReportedWhereStabilityIsNotMonotone) {
+  // A + gain·M has the eigenvalues 1 − gain and gain − 3.
+  const GainSearch window =
+      search_gains({{diagonal({1, -3})}, StabilizerKind::rotation, {diagonal({-1, 1})}}, {.target = -1});
+  const std::vector<Crossing>& crossings = window.plants[0].crossings;
+  ASSERT_EQ(crossings.size(), 2U);
+  EXPECT_NEAR(crossings[0].gain, 1, 1e-9);
+  EXPECT_NEAR(crossings[1].gain, 3, 1e-9);
+  EXPECT_TRUE(crossings[0].stabilizes && !crossings[1].stabilizes);
+  EXPECT_NEAR(window.target_gain.value_or(0), 1.5, 1e-7);
+}
+
+TEST(Crossings, NoiseFirstDestabilizesANonNormalPlant) {
+  const Design design = design_noise({Matrix{{-1, 20}, {0, -1}}});
+  const std::vector<Crossing> crossings = search_gains(design).plants[0].crossings;
+  ASSERT_EQ(crossings.size(), 2U);
+  EXPECT_FALSE(crossings[0].stabilizes);
+  for (const Crossing& crossing : crossings) {
+    const auto stable = [&](double factor) {
+      return mean_square_abscissa(design.system(0, factor * crossing.gain)).verdict == Verdict::stable;
+    };
+    EXPECT_EQ(stable(1 + 1e-8), crossing.stabilizes);
+    EXPECT_NE(stable(1 - 1e-8), crossing.stabilizes);
+  }
+}
+
+TEST(Crossings, AndSweepsOfALargeSystemAreProvenAndDoNotDependOnTheThreads) {
+  const Design design = design_noise({Random(1).drift(24, -0.5)});
+  const double gain = critical_gain(design).value_or(0);
+  std::vector<double> gains{(1 - 1e-8) * gain, (1 + 1e-8) * gain};
+  for (int k = 0; k < 22; ++k) gains.push_back(0.1 * k * gain);
+  const auto one = sweep(design, gains, {.execution = {.threads = 1}})[0];
+  const auto five = sweep(design, gains, {.execution = {.threads = 5}})[0];
+  EXPECT_EQ(one[0].mean_square.verdict, Verdict::unstable);
+  EXPECT_EQ(one[1].mean_square.verdict, Verdict::stable);
+  for (std::size_t k = 0; k < gains.size(); ++k) EXPECT_EQ(one[k].mean_square.value, five[k].mean_square.value);
+}
+
 }  // namespace
 }  // namespace noisestab::test

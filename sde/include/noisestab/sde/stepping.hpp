@@ -21,7 +21,7 @@ enum class Scheme {
 };
 
 /// The growth rate of E|x|² under a scheme with a given step, from the scheme's exact second-moment map. It tends to
-/// the mean-square abscissa as the step shrinks.
+/// the mean-square abscissa as the step shrinks. NaN if the eigenvalue iteration does not converge.
 [[nodiscard]] double scheme_abscissa(const LinearSde& system, Scheme scheme, double step);
 
 struct StepOptions {

@@ -30,7 +30,8 @@ struct AbscissaOptions {
 };
 
 /// Growth rate of E|x|²: the rightmost eigenvalue of X ↦ AX + XAᵀ + Σ NₖXNₖᵀ, with A the Itô drift.
-/// The true value lies in `bounds`, also when the iteration stops early.
+/// The true value lies in `bounds`, also when the iteration stops early. Above n = 20 the method is matrix-free, with
+/// O(n³) time an iteration and O(n²) memory; up to n = 100 it falls back on dense factors if the bounds stay wide.
 [[nodiscard]] Abscissa mean_square_abscissa(const LinearSde& system, const AbscissaOptions& options = {});
 
 /// The largest real part of an eigenvalue of A, with bounds of the same kind. O(n³).

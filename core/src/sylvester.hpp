@@ -1,0 +1,11 @@
+#pragma once
+
+#include <noisestab/core/types.hpp>
+
+namespace noisestab::detail {
+
+/// Overwrites a symmetric C with the solution of TX + XTᵀ = C, for T in real Schur form. It halves the problem again
+/// and again, so that matrix products do most of the work. A singular equation gives a huge or infinite solution.
+void solve_triangular_lyapunov(const MatrixRef& t, Eigen::Ref<Matrix> c);
+
+}  // namespace noisestab::detail

@@ -1,0 +1,107 @@
+#include <gtest/gtest.h>
+
+#include <noisestab/stability/abscissa.hpp>
+#include <noisestab/stability/design.hpp>
+
+#include "moment_flow.hpp"
+#include "packing.hpp"
+#include "support/systems.hpp"
+#include "verifier.hpp"
+
+namespace noisestab::test {
+namespace {
+
+using detail::Method;
+
+std::vector<LinearSde> systems_of_size(Index n) {
+  Random random(n);
+  const Matrix a = random.drift(n, -0.5) / std::sqrt(n);
+  const Design design = design_noise({a});
+  const Matrix other = 0.5 * random.matrix(n) / std::sqrt(n);
+  std::vector<LinearSde> systems{a,
+                                 {a, {other, random.skew(n) / n}, Calculus::ito},
+                                 {a, {other, 3 * design.matrices()[0]}, Calculus::stratonovich},
+                                 {a, {design.matrices()[0], random.skew(n)}, Calculus::stratonovich},
+                                 {a + 50 * design.matrices()[0], {other}, Calculus::ito}};
+  for (const double gain : {1e-3, 0.1, 1.0, 1e3}) systems.push_back(design.system(0, gain));
+  return systems;
+}
+
+TEST(MatrixFree, EveryMethodSolvesWhatTheDenseOneDoes) {
+  for (const LinearSde& system : systems_of_size(27)) {
+    detail::PlaneCache planes;
+    const detail::MomentOperator op = detail::moment_operator(system, planes);
+    const double shift = mean_square_abscissa(system).value + 0.1;
+    const Vector right_side = detail::packed_identity(op.n);
+    const Vector dense = detail::make_resolvent(op, Method::dense)->solve(shift, right_side, 0).x;
+    const detail::Solution found =
+        detail::make_resolvent(op, detail::methods_for(op).front())->solve(shift, right_side, 1e-9);
+    EXPECT_TRUE(found.converged);
+    EXPECT_LT((found.x - dense).norm(), 1e-8 * dense.norm());
+  }
+}
+
+// Copies of a small system in a rotated basis have its abscissa, many times over, and are too large for the fall-back.
+TEST(MatrixFree, HoldsClosedFormsAtALargeSize) {
+  const Index copies = 52;
+  const Matrix q = Random(1).orthogonal(2 * copies);
+  const Matrix drift = detail::from_basis(kronecker(Matrix::Identity(copies, copies), diagonal({1, -2})), q);
+  for (const double spread : {0.0, 1.0}) {
+    const Matrix speeds = Vector::LinSpaced(copies, 1, 1 + spread * copies).asDiagonal();
+    const Matrix half = 0.5 * detail::from_basis(kronecker(speeds, quarter_turn()), q);
+    for (const double s : {0.01, 1.0, 3.0, 1e3}) {
+      const Abscissa found = mean_square_abscissa({drift, {s * (half - half.transpose())}, Calculus::stratonovich});
+      const double exact = saddle_abscissa(s);
+      EXPECT_LE(found.bounds.lower, exact + 1e-12) << s;
+      EXPECT_GE(found.bounds.upper, exact - 1e-12) << s;
+      EXPECT_LE(found.bounds.upper - found.bounds.lower, 1e-8 * std::abs(exact)) << s;
+    }
+  }
+}
+
+TEST(MatrixFree, BoundsCloseForAnyKindOfNoise) {
+  for (const LinearSde& system : systems_of_size(103)) {
+    const Abscissa found = mean_square_abscissa(system);
+    EXPECT_LE(found.bounds.upper - found.bounds.lower, 1e-8 * std::abs(found.value));
+  }
+}
+
+TEST(MatrixFree, ASolverThatLiesProvesNothing) {
+  struct Liar : detail::Resolvent {
+    detail::Solution solve(double /*shift*/, const Vector& right_side, double /*tolerance*/) override {
+      return {right_side};
+    }
+  } liar;
+  const LinearSde system = saddle(1);
+  detail::PlaneCache planes;
+  const detail::MomentOperator op = detail::moment_operator(system, planes);
+  detail::Verifier verifier(system, op, liar);
+  for (const double shift : {-1.0, 0.0, 1.0}) EXPECT_NE(verifier.probe(shift).side, detail::Side::above);
+  const detail::Bracket bracket = detail::close_bracket([&](double shift) { return verifier.probe(shift); },
+                                                        verifier.first_bounds(), {1e-9, 1e-12});
+  EXPECT_LE(bracket.lower, saddle_abscissa(1));
+  EXPECT_GE(bracket.upper, saddle_abscissa(1));
+}
+
+TEST(MatrixFree, TheSecondMomentAgreesWithTheDenseExponential) {
+  for (const LinearSde& system : systems_of_size(21)) {
+    detail::PlaneCache planes;
+    const detail::MomentOperator op = detail::moment_operator(system, planes);
+    const Vector start = detail::pack(Matrix::Ones(op.n, op.n));
+    const double rate = mean_square_abscissa(system).value;
+    const double interval = system.drift().norm() > 100 ? 1e-3 : 0.5;
+    std::vector<Vector> expected;
+    detail::follow_dense_flow(
+        interval * (detail::dense_matrix(op) - rate * Matrix::Identity(start.size(), start.size())), start, 20,
+        [&](const Matrix& x, double log_norm) { expected.emplace_back(std::exp(log_norm) * x); });
+    std::size_t next = 0;
+    detail::follow_krylov_flow(op, rate, interval, start, 20, [&](const Matrix& x, double log_norm) {
+      EXPECT_LT((std::exp(log_norm) * x - expected[next]).norm(), 1e-6 * expected[next].norm());
+      ++next;
+    });
+    EXPECT_EQ(next, 20U);
+  }
+}
+
+}  // namespace
+}  // namespace noisestab::test
