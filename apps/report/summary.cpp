@@ -47,7 +47,8 @@ Json system_json(const Plan& plan, const Results& results, std::size_t k, const 
           {"verdict", name_of(mean_square.verdict)},
           {"critical_gain", or_null(gains.critical_gain)},
           {"crossings", list_of(gains.crossings.size(), crossing)},
-          {"certificate", results.certificates[k].size() > 0 ? Json(certificate) : Json()}};
+          {"searched_from", gains.searched_from},
+{"certificate", results.certificates[k].size() > 0 ? Json(certificate) : Json()}};
 }
 
 Json case_json(const Plan& plan, const Case& one, std::int64_t paths) {

@@ -45,7 +45,8 @@ std::string ensemble_in_words(const Ensemble& ensemble) {
 }  // namespace
 
 std::string stable_gains(const PlantGains& gains) {
-  if (gains.crossings.empty()) return gains.critical_gain ? "stable at every gain tried" : "stable at no gain tried";
+  const std::string gap = gains.searched_from > 0 ? fmt::format(" (gains between 0 and {:.3g} were too costly to search)", gains.searched_from) : "";
+  if (gains.crossings.empty()) return (gains.critical_gain ? "stable at every gain tried" : "stable at no gain tried") + gap;
   std::vector<std::string> stretches;
   double from = 0;
   for (const Crossing& crossing : gains.crossings) {
@@ -53,7 +54,7 @@ std::string stable_gains(const PlantGains& gains) {
     from = crossing.gain;
   }
   if (gains.crossings.back().stabilizes) stretches.push_back(fmt::format("above gain {:.6g}", from));
-  return fmt::format("stable {}", fmt::join(stretches, ", and "));
+  return fmt::format("stable {}{}", fmt::join(stretches, ", and "), gap);
 }
 
 std::string headline(const Plan& plan, const Results& results) {

@@ -44,13 +44,13 @@ Abscissa Analyser::analyse(const LinearSde& system, Accuracy accuracy) {
 }
 
 std::optional<double> Analyser::estimate(const LinearSde& system, double tolerance) {
-  if (system.size() <= kLargestDense || system.noise().empty()) return std::nullopt;
+  
   const SerialBlas serial;
   const ScaledSystem scaled = scalings(system).front();
   const MomentOperator op = moment_operator(scaled.system, planes_);
-  const auto resolvent = make_resolvent(op, methods_for(op).front(), start_);
+  const auto resolvent = make_resolvent(op, methods_for(op).front(), {{}, start_.pulse, 64});
   const Located located = locate_from(scaled, op, *resolvent, Verifier(scaled.system, op, *resolvent).first_bounds(),
-                                      {tolerance, kLeastHalfWidth * scaled.sensitivity}, previous_);
+                                      {tolerance, kLeastHalfWidth * scaled.sensitivity}, std::nullopt);
   if (!located.reliable) return std::nullopt;
   previous_ = times(located.bracket, scaled.rate_unit);
   return located.bracket.value * scaled.rate_unit;

@@ -17,7 +17,7 @@ class Analyser {
 
   [[nodiscard]] Abscissa analyse(const LinearSde& system, Accuracy accuracy);
 
-  /// A cheaper value without a proof. Empty if the iteration ran into trouble, or a proof would cost little more.
+  /// A value without a proof, on a small budget. Empty if the iteration does not converge within it.
   [[nodiscard]] std::optional<double> estimate(const LinearSde& system, double tolerance);
 
  private:

@@ -67,17 +67,18 @@ class GainCurve {
     for (const double gain : extra_gains) sample(gain);
     if (grid.origin == 0) return;
 
-    // Down to where the stabilizer has no effect that matters.
-    int first = 0;
-    while (first > -16 * grid.density && std::abs(rough_sample(grid.at(first)) - at_rest) > 0.3 * distance(at_rest)) {
-      first -= grid.density;
+    // Down to where the stabilizer has no effect that matters, or a large system becomes too hard.
+    const auto start = static_cast<int>(std::ceil(0.5 * grid.density * std::log2(grid.dominant / grid.origin)));
+    sample(grid.at(start));
+    for (int k = start - 1; k > -16 * grid.density; --k) {
+      const std::optional<double> value = rough_sample(grid.at(k));
+      if (!value) searched_from_ = grid.at(k + 1);
+      if (!value || (k <= 0 && std::abs(*value - at_rest) <= 0.3 * distance(at_rest))) break;
     }
     // Up to where the abscissa has settled, or keeps moving away from every level.
-    int receding = 0;
-    for (int k = first;; ++k) {
-      const double value = rough_sample(grid.at(k));
-      if (grid.at(k) < grid.dominant || k - grid.density < first) continue;
-      const double before = rough_sample(grid.at(k - grid.density));
+    for (int k = start, receding = 0;; ++k) {
+      const double value = sample(grid.at(k));
+      const double before = sample(grid.at(k - grid.density));
       const auto recedes = [&](double level) { return (value - level) * (value - before) > 0; };
       receding = std::all_of(levels_.begin(), levels_.end(), recedes) ? receding + 1 : 0;
       // If a level is not reached, the curve is followed until it shows what can be.
@@ -114,6 +115,7 @@ class GainCurve {
   }
 
   [[nodiscard]] bool starts_below(double level) const { return is_below(samples_.begin()->second, level); }
+  [[nodiscard]] double searched_from() const { return searched_from_; }
   [[nodiscard]] bool conclusive() const { return conclusive_; }
   [[nodiscard]] const std::map<double, Abscissa>& samples() const { return samples_; }
 
@@ -146,12 +148,17 @@ class GainCurve {
 
   [[nodiscard]] double top_level() const { return std::ranges::max(levels_); }
 
-  /// For a large system, an estimate will do where it lies clearly above all levels.
-  double rough_sample(double gain) {
-    if (const auto known = samples_.find(gain); known != samples_.end()) return known->second.value;
-    const auto before = samples_.lower_bound(gain);
-    const bool high = before == samples_.begin() || std::prev(before)->second.value > top_level();
-    const auto value = high ? analyser_.estimate(design_.system(plant_, gain), 0.1) : std::nullopt;
+  /// For a large system, an estimate will do where it lies clearly above all levels. Empty if none can be had, and there
+  /// is no dense method to fall back on either.
+  std::optional<double> rough_sample(double gain) {
+    const LinearSde system = design_.system(plant_, gain);
+    const auto above = samples_.upper_bound(gain);
+    if (system.size() <= detail::kLargestDense || system.noise().empty() || samples_.contains(gain) ||
+        above->second.value < top_level()) {
+      return sample(gain);
+    }
+    const std::optional<double> value = analyser_.estimate(system, 0.1);
+    if (!value && system.size() > detail::kLargestFallback) return std::nullopt;
     if (!value || *value <= 2 * top_level()) return sample(gain);
     count_evaluation();
     estimated_.insert(gain);
@@ -222,6 +229,7 @@ class GainCurve {
   std::map<double, Abscissa> samples_;
   /// The gains whose samples have no proof.
   std::set<double> estimated_;
+  double searched_from_ = 0;
   double left_ = 1;
   bool conclusive_ = true;
 };
@@ -249,6 +257,7 @@ CurveSummary follow_curve(const Design& design, std::size_t plant, const GainGri
   curve.scan(grid, options.extra_gains);
   CurveSummary summary;
   summary.gains.crossings = curve.crossings(0, false);
+  summary.gains.searched_from = curve.searched_from();
   if (!summary.gains.crossings.empty()) {
     summary.gains.critical_gain = summary.gains.crossings.back().gain;
   } else if (curve.starts_below(0)) {

@@ -12,7 +12,7 @@ namespace {
 
 constexpr Index kCapacity = 32;
 constexpr Index kKept = 6;
-constexpr int kMostSteps = 2000;
+
 
 }  // namespace
 
@@ -94,7 +94,7 @@ Solution RecyclingSolver::solve(double shift, const Vector& whole_side, double t
   Vector residual = right_side - images_.leftCols(used_) * weights();
   std::array<double, 3> earlier{kInfinity, kInfinity, kInfinity};
   bool stalled = false;
-  for (int step = 0, restarts = 0; step < kMostSteps && residual.norm() > tolerance; ++step) {
+  for (int step = 0, restarts = 0; step < options_.most_steps && residual.norm() > tolerance; ++step) {
     if (used_ == kCapacity) {
       if (options_.pulse) options_.pulse();
       if (residual.norm() > 0.8 * std::exchange(earlier[restarts++ % earlier.size()], residual.norm())) break;

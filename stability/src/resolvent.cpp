@@ -42,8 +42,7 @@ Matrix ito_drift(const MomentOperator& op) {
 }  // namespace
 
 std::vector<Method> methods_for(const MomentOperator& op) {
-  // The dense matrix and its factors then take 400 MB.
-  constexpr Index kLargestFallback = 100;
+  
   if (op.is_lyapunov) return {Method::lyapunov};
   if (op.n <= kLargestDense) return {Method::dense};
   std::vector<Method> methods{Method::weak_noise, Method::strong_noise};

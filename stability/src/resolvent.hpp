@@ -32,6 +32,8 @@ enum class Method {
 
 /// Up to this size the dense method is the fastest.
 inline constexpr Index kLargestDense = 20;
+/// Up to this size it serves as a fall-back, and takes at most 600 MB.
+inline constexpr Index kLargestFallback = 100;
 
 /// The method that suits the operator's size and structure, and then those to fall back on.
 [[nodiscard]] std::vector<Method> methods_for(const MomentOperator& op);
@@ -41,6 +43,7 @@ struct ResolventOptions {
   Vector hint{};
   /// Called now and then during long solves, so that they can be cancelled.
   std::function<void()> pulse{};
+  int most_steps = 2000;
 };
 
 /// The operator must outlive the result.

@@ -9,6 +9,7 @@ namespace noisestab::detail {
 namespace {
 
 constexpr int kMostProbes = 120;
+constexpr int kMostFailures = 3;
 
 struct Sample {
   double shift;
@@ -92,11 +93,14 @@ Located locate(const MomentOperator& op, Resolvent& resolvent, Bracket start, Ac
   const Vector identity = packed_identity(op.n);
   Vector x;
   double highest_failure = -kInfinity;
+  int failures = 0;
   const auto probe = [&](double shift) -> Probe {
+    if (failures == kMostFailures) return {Side::below};
     // Iterations converge well above α, and badly among the eigenvalues below it.
     Solution solution = resolvent.solve(shift, identity, smoothing > 0 ? 1e-4 : kProbeTolerance);
     if (!solution.converged) {
       highest_failure = std::max(highest_failure, shift);
+ ++failures;
       return {Side::below};
     }
     x = std::move(solution.x);
@@ -109,7 +113,7 @@ Located locate(const MomentOperator& op, Resolvent& resolvent, Bracket start, Ac
   };
   const Bracket bracket = search(probe, start, accuracy, true);
   const double half = std::max(accuracy.relative * std::abs(bracket.value), accuracy.absolute);
-  return {bracket, std::move(x), highest_failure < bracket.value - 4 * half};
+  return {bracket, std::move(x), failures < kMostFailures && highest_failure < bracket.value - 4 * half};
 }
 
 }  // namespace noisestab::detail

@@ -35,6 +35,9 @@ struct PlantGains {
   std::vector<Crossing> crossings{};
   /// The last crossing; 0 if every gain tried is stable; empty if none is.
   std::optional<double> critical_gain{};
+  /// Usually 0. Above n = 100 the search, which works downwards, stops in an unstable stretch where the iteration no
+  /// longer converges quickly, and leaves out the gains between 0 and this.
+  double searched_from = 0;
 };
 
 struct GainSearch {
