@@ -1,10 +1,14 @@
 noisestab_library(sde
   src/adaptive.cpp
+  src/adaptive_ensemble.cpp
   src/ensemble.cpp
   src/kernels.cpp
+  src/lyapunov.cpp
+  src/moment_exponents.cpp
   src/path_tile.cpp
   src/quantile_sketch.cpp
   src/random.cpp
+  src/scheme_order.cpp
   src/scheme_rate.cpp
   src/statistics.cpp
   src/stepper.cpp

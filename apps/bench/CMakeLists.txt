@@ -14,3 +14,5 @@ noisestab_settings(noisestab_bench)
 set_target_properties(noisestab_bench PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
 target_link_libraries(noisestab_bench PRIVATE noisestab::noisestab noisestab_core_internal noisestab_sde_internal
   noisestab_plain_loop Boost::headers hwy::hwy benchmark::benchmark_main)
+target_compile_definitions(noisestab_bench PRIVATE NOISESTAB_NUMPY_LOOP="${CMAKE_CURRENT_SOURCE_DIR}/numpy_loop.py"
+  NOISESTAB_PAPER="${PROJECT_SOURCE_DIR}/configs/paper")

@@ -46,6 +46,26 @@ auto loop_of_size(int n, bool in_planes) {
 
 }  // namespace
 
+double fused_multiply_adds(std::int64_t rounds) {
+  namespace packets = Eigen::internal;
+  using Packet = packets::packet_traits<double>::type;
+  constexpr int kChains = 12;
+  static volatile double opaque = 0.5;
+  const Packet factor = packets::pset1<Packet>(double{opaque});
+  Packet chains[kChains];
+  for (Packet& chain : chains) chain = packets::pset1<Packet>(double{opaque});
+  for (std::int64_t round = 0; round < rounds; ++round) {
+#pragma GCC unroll 12
+    for (Packet& chain : chains) chain = packets::pmadd(chain, factor, factor);
+  }
+  for (const Packet& chain : chains) {
+    double lanes[packets::packet_traits<double>::size];
+    packets::pstoreu(lanes, chain);
+    opaque = lanes[0] / 2;
+  }
+  return static_cast<double>(rounds * kChains * packets::packet_traits<double>::size);
+}
+
 double plain_loop(int n, const double* f, const double* g, bool in_planes, std::int64_t paths, std::int64_t steps) {
   return loop_of_size<2, 3, 6, 7, 16, 64, 256>(n, in_planes)(f, g, paths, steps);
 }

@@ -11,4 +11,7 @@ namespace noisestab::bench {
 [[gnu::visibility("default")]] double plain_loop(int n, const double* f, const double* g, bool in_planes,
                                                  std::int64_t paths, std::int64_t steps);
 
+/// Independent fused multiply-adds on the widest vectors of the machine. Returns how many it did.
+[[gnu::visibility("default")]] double fused_multiply_adds(std::int64_t rounds);
+
 }  // namespace noisestab::bench

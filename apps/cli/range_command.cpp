@@ -83,15 +83,14 @@ std::string answer_in_words(const JointRange& range, const Vector& point, const 
 }
 
 Json answer_json(const JointRange& range, const Vector& point, const RangeVector& answer) {
-  const auto list = [](const Vector& vector) { return std::vector<double>(vector.begin(), vector.end()); };
   const bool outside = answer.membership == Membership::outside;
   return {{"format", 1},
           {"vectors", range.is_real() ? "real" : "complex"},
           {"convex", range.is_convex()},
-          {"point", list(point)},
+          {"point", json_list(point)},
           {"membership", kMemberships[static_cast<std::size_t>(answer.membership)]},
           {"residual", outside ? Json() : Json(answer.residual)},
-          {"direction", outside ? Json(list(answer.direction)) : Json()},
+          {"direction", outside ? json_list(answer.direction) : Json()},
           {"gap", outside ? Json(answer.gap) : Json()}};
 }
 

@@ -54,6 +54,13 @@ struct MonteCarloConfig {
   std::int64_t first_path = 0;
 };
 
+struct LyapunovConfig {
+  SimulationConfig simulation;
+  Index exponents = 1;
+  std::vector<double> moments;
+  double burn_in = 0;
+};
+
 struct Config {
   std::string title;
   std::uint64_t seed = 1;
@@ -61,6 +68,7 @@ struct Config {
   std::optional<StabilizerConfig> stabilizer;
   std::optional<GainList> sweep;
   std::optional<MonteCarloConfig> monte_carlo;
+  std::optional<LyapunovConfig> lyapunov;
   std::optional<AdaptiveOptions> adaptive;
   /// What the readers skipped or assumed.
   std::vector<std::string> notes;

@@ -144,7 +144,30 @@ MonteCarloConfig read_monte_carlo(TableReader& table, const Config& config, Inde
   return run;
 }
 
-AdaptiveOptions read_adaptive(TableReader& table, Index n) {
+LyapunovConfig read_lyapunov(TableReader& table, const Config& config, Index n, std::vector<std::string>& notes) {
+  LyapunovConfig run;
+  run.simulation = read_simulation(table, config, LyapunovOptions{}.paths);
+  if (const toml::node* exponents = table.find("exponents"); exponents != nullptr && exponents->is_string()) {
+    if (!table.is_word("exponents", "all")) table.complain("exponents", "must be \"all\" or a number without quotes.");
+    run.exponents = n;
+  } else {
+    run.exponents = table.count("exponents", 1, n > 0 ? n : kMostRows).value_or(1);
+  }
+  run.moments = table.reals("moments", Sign::any).value_or(std::vector<double>{});
+  if (run.moments.size() > 1000 || std::ranges::any_of(run.moments, [](double p) { return std::abs(p) > 1000; })) {
+    table.complain("moments", "takes at most 1000 powers, each from -1000 to 1000.");
+  }
+  const double end_time = run.simulation.stepping.end_time;
+  run.burn_in = table.real("burn_in", Sign::nonnegative).value_or(end_time / 10);
+  if (run.burn_in > end_time / 2) table.complain("burn_in", "must be at most half of end_time.");
+  if (table.find("initial") != nullptr) {
+    notes.emplace_back(
+        "lyapunov.initial is not used: exponents belong to the system, and are found from random directions");
+  }
+  return run;
+}
+
+AdaptiveOptions read_adaptive(TableReader& table, const Config& config, Index n) {
   AdaptiveOptions options;
   options.initial = table.state("initial", n).value_or(Vector::Ones(n));
   table.require("end_time", "20");
@@ -152,6 +175,9 @@ AdaptiveOptions read_adaptive(TableReader& table, Index n) {
   options.initial_gain = table.real("initial_gain", Sign::nonnegative).value_or(options.initial_gain);
   options.power = table.real("power", Sign::positive).value_or(options.power);
   options.records = table.count("records", 1, kMostRecords).value_or(options.records);
+  options.paths = table.count("paths", 1, kMostPaths).value_or(options.paths);
+  options.tolerance = table.real("tolerance", Sign::positive).value_or(0.01 / options.end_time);
+  options.seed = config.seed;
   return options;
 }
 
@@ -175,7 +201,9 @@ Config read_config(toml::table document, const std::vector<std::string>& setting
   section("stabilizer", false, [&](TableReader& table) { config.stabilizer = read_stabilizer(table, config, n); });
   section("sweep", true, [&](TableReader& table) { config.sweep = read_gains(table, config); });
   section("monte_carlo", false, [&](TableReader& table) { config.monte_carlo = read_monte_carlo(table, config, n); });
-  section("adaptive", true, [&](TableReader& table) { config.adaptive = read_adaptive(table, n); });
+  section("lyapunov", false,
+          [&](TableReader& table) { config.lyapunov = read_lyapunov(table, config, n, context.notes); });
+  section("adaptive", true, [&](TableReader& table) { config.adaptive = read_adaptive(table, config, n); });
   root.reject_unknown_keys();
 
   constexpr std::size_t kMostShown = 30;

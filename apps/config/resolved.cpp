@@ -45,6 +45,7 @@ class ConfigWriter {
       set_gains(*config.sweep);
     }
     if (config.monte_carlo) write_monte_carlo(*config.monte_carlo);
+    if (config.lyapunov) write_lyapunov(*config.lyapunov);
     if (config.adaptive) write_adaptive(*config.adaptive);
     return std::move(result_);
   }
@@ -130,6 +131,14 @@ class ConfigWriter {
     set("first_path", run.first_path);
   }
 
+  void write_lyapunov(const LyapunovConfig& run) {
+    result_.toml += "\n[lyapunov]\n";
+    write_simulation(run.simulation);
+    set("exponents", run.exponents);
+    set_raw("moments", toml_list(run.moments));
+    set("burn_in", run.burn_in);
+  }
+
   void write_adaptive(const AdaptiveOptions& options) {
     result_.toml += "\n[adaptive]\n";
     set_raw("initial", toml_list(options.initial));
@@ -137,6 +146,8 @@ class ConfigWriter {
     set("initial_gain", options.initial_gain);
     set("power", options.power);
     set("records", options.records);
+    set("paths", options.paths);
+    set("tolerance", options.tolerance);
   }
 
   ResolvedConfig result_;

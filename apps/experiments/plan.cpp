@@ -5,6 +5,7 @@
 
 #include "experiments/study.hpp"
 #include "formats/number.hpp"
+#include "lyapunov_runner.hpp"
 #include "parallel.hpp"
 
 namespace noisestab::app {
@@ -38,6 +39,13 @@ Design make_design(Config& config, const Stages& stages) {
   if (!stabilizer.matrices.empty()) {
     // With a gain given, any system can be studied, and "unstable" is an answer.
     Design design(plants_of(config), stabilizer.kind, stabilizer.matrices);
+    const bool noisy =
+        stabilizer.kind == StabilizerKind::noise ||
+        std::ranges::any_of(design.plants(), [](const LinearSde& plant) { return !plant.noise().empty(); });
+    if (config.adaptive && noisy && !design.is_skew()) {
+      throw std::invalid_argument(
+          "stabilizer.matrix is not skew-symmetric, which [adaptive] needs under noise; remove one of them.");
+    }
     if ((!stabilizer.gain || stabilizer.optimize) && design.is_skew()) require_negative_traces(config, stabilizer.kind);
     if (!stabilizer.gain && !stabilizer.target && default_target(design.plants()) >= 0) {
       throw NoSolution(
@@ -117,7 +125,8 @@ GainList default_sweep(const Plan& plan) {
   return {range.values(), range};
 }
 
-std::vector<Case> plan_cases(const Plan& plan, SimulationConfig& simulation, const Execution& execution) {
+std::vector<Case> plan_cases(const Plan& plan, SimulationConfig& simulation, const Execution& execution,
+                             const std::function<TimeGrid(const LinearSde&)>& plan_one) {
   if (simulation.gains.values.empty()) simulation.gains.values = {plan.gain};
   std::vector<Case> cases;
   for (std::size_t system = 0; system < plan.config.systems.size(); ++system) {
@@ -136,7 +145,7 @@ std::vector<Case> plan_cases(const Plan& plan, SimulationConfig& simulation, con
     stepping.tolerance = std::ranges::min(tolerances);
   }
   detail::parallel_for(std::ssize(cases), detail::part_of(execution, 0.2, 1), [&](Index k, const detail::Tick&) {
-    cases[k].grid = plan_steps(plan.design.system(cases[k].system, cases[k].gain), stepping);
+    cases[k].grid = plan_one(plan.design.system(cases[k].system, cases[k].gain));
   });
   stepping.records = cases.front().grid.records;
   return cases;
@@ -144,17 +153,31 @@ std::vector<Case> plan_cases(const Plan& plan, SimulationConfig& simulation, con
 
 }  // namespace
 
+LyapunovOptions lyapunov_options(const LyapunovConfig& config) {
+  const StepOptions& stepping = config.simulation.stepping;
+  return {config.simulation.paths, stepping.end_time, stepping.scheme, stepping.step,
+          stepping.tolerance,      config.exponents,  config.moments,  config.burn_in};
+}
+
 std::string Plan::label(std::size_t system, double at_gain) const {
   return config.stabilizer ? fmt::format("{} at gain {:.6g}", name(system), at_gain) : name(system);
 }
 
 Plan make_plan(Config config, const Stages& stages) {
   Design design = make_design(config, stages);
-  Plan plan{std::move(config), std::move(design), 0, {}, {}, {}};
+  Plan plan{std::move(config), std::move(design), 0, {}, {}, {}, {}};
   if (plan.config.stabilizer) choose_gain(plan, *plan.config.stabilizer, stages);
   if (plan.config.sweep && plan.config.sweep->values.empty()) plan.config.sweep = default_sweep(plan);
-  if (plan.config.monte_carlo) {
-    plan.monte_carlo = plan_cases(plan, plan.config.monte_carlo->simulation, stages("Choosing the Monte Carlo step"));
+  if (auto& run = plan.config.monte_carlo) {
+    plan.monte_carlo = plan_cases(
+        plan, run->simulation, stages("Choosing the Monte Carlo step"),
+        [&stepping = run->simulation.stepping](const LinearSde& system) { return plan_steps(system, stepping); });
+  }
+  if (auto& run = plan.config.lyapunov) {
+    plan.lyapunov = plan_cases(plan, run->simulation, stages("Choosing the Lyapunov step"),
+                               [&lyapunov = *run](const LinearSde& system) {
+                                 return detail::plan_lyapunov(system, lyapunov_options(lyapunov));
+                               });
   }
   return plan;
 }

@@ -2,6 +2,7 @@
 
 #include "ensemble_runner.hpp"
 #include "experiments/study.hpp"
+#include "lyapunov_runner.hpp"
 #include "parallel.hpp"
 
 namespace noisestab::app {
@@ -55,6 +56,17 @@ Ensemble run_monte_carlo(const Plan& plan, const MonteCarloConfig& config, const
 
 }  // namespace
 
+PathVerdict path_verdict(const Plan& plan, const Results& results, std::size_t system) {
+  const Verdict mean_square = results.systems[system].mean_square.verdict;
+  if (mean_square == Verdict::stable) return PathVerdict::decays;
+  if (mean_square == Verdict::unstable && plan.design.system(system, plan.gain).noise().empty())
+    return PathVerdict::grows;
+  for (std::size_t k = 0; k < results.lyapunov.size(); ++k) {
+    if (plan.lyapunov[k].system == system && plan.lyapunov[k].gain == plan.gain) return results.lyapunov[k].verdict;
+  }
+  return PathVerdict::undecided;
+}
+
 Results run_plan(const Plan& plan, const Stages& stages) {
   const Config& config = plan.config;
   Results results;
@@ -76,8 +88,17 @@ Results run_plan(const Plan& plan, const Stages& stages) {
     for (const Case& one : plan.monte_carlo)
       results.monte_carlo.push_back(run_monte_carlo(plan, *config.monte_carlo, one, stages));
   }
+  for (std::size_t k = 0; config.lyapunov && k < plan.lyapunov.size(); ++k) {
+    const Case& one = plan.lyapunov[k];
+    LyapunovOptions options = lyapunov_options(*config.lyapunov);
+    options.seed = config.seed;
+    options.stream = one.system;
+    options.execution = stages("Lyapunov exponents, " + plan.label(one));
+    results.lyapunov.push_back(detail::sample_lyapunov(plan.design.system(one.system, one.gain), one.grid, options));
+  }
   for (std::size_t system = 0; config.adaptive && system < config.systems.size(); ++system) {
     AdaptiveOptions options = *config.adaptive;
+    options.stream = system;
     options.execution = stages("Adaptive gain, " + plan.name(system));
     results.adaptive.push_back(adapt_gain(plan.design, system, options));
   }

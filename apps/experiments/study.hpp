@@ -27,6 +27,7 @@ struct Plan {
   /// If the design was optimised, the norm that it needed for the target before.
   std::optional<double> plain_norm;
   std::vector<Case> monte_carlo;
+  std::vector<Case> lyapunov;
 
   [[nodiscard]] const std::string& name(std::size_t system) const { return config.systems[system].name; }
   /// "A1 at gain 20"
@@ -49,9 +50,16 @@ struct Results {
   GainSearch search;
   std::vector<std::vector<SweepPoint>> sweep;
   std::vector<Ensemble> monte_carlo;
+  std::vector<LyapunovSpectrum> lyapunov;
   std::vector<AdaptiveRun> adaptive;
   std::vector<Warning> warnings;
 };
+
+[[nodiscard]] LyapunovOptions lyapunov_options(const LyapunovConfig& config);
+
+/// What almost every path of a system does at the stabilizer's gain. Mean-square stability implies decay; otherwise it
+/// takes a Lyapunov run at that gain, or a system without noise.
+[[nodiscard]] PathVerdict path_verdict(const Plan& plan, const Results& results, std::size_t system);
 
 /// Throws NoSolution if no stabilizer or no gain can do what the config asks.
 [[nodiscard]] Plan make_plan(Config config, const Stages& stages);

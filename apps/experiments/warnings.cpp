@@ -62,6 +62,7 @@ void warn_of_bounds(const Plan& plan, const Results& results, std::vector<Warnin
 std::vector<Warning> plan_warnings(const Plan& plan) {
   std::vector<Warning> warnings;
   warn_of_steps(plan, plan.monte_carlo, warnings);
+  warn_of_steps(plan, plan.lyapunov, warnings);
   return warnings;
 }
 
@@ -76,12 +77,31 @@ std::vector<Warning> result_warnings(const Plan& plan, const Results& results) {
                                    "paths. Its mean and error bar cannot be trusted; the exact curve can.",
                                    plan.label(plan.monte_carlo[k]), worst.time, worst.effective_paths)});
   }
+  for (std::size_t k = 0; k < results.lyapunov.size(); ++k) {
+    const std::string label = plan.label(plan.lyapunov[k]);
+    if (!results.lyapunov[k].settled) {
+      warnings.push_back(
+          {"exponent_not_settled", label + ": the two halves of the Lyapunov run disagree, so its error bars "
+                                           "are widened. Use a longer end_time or burn_in."});
+    }
+    for (const MomentExponent& moment : results.lyapunov[k].moments) {
+      if (moment.reliable) continue;
+      warnings.push_back(
+          {"too_few_paths", fmt::format("{}: too few paths survive resampling for p = {:g}, so that rate may be too "
+                                        "low. Use more paths, or a smaller step.",
+                                        label, moment.p)});
+    }
+  }
   for (std::size_t k = 0; k < results.adaptive.size(); ++k) {
-    if (results.adaptive[k].settled) continue;
+    const AdaptiveRun& run = results.adaptive[k];
+    if (run.settled) continue;
+    const std::string where = run.final_gain_percentiles.size() > 0
+                                  ? fmt::format(" on {:.0f}% of the paths", 100 * (1 - run.settled_fraction))
+                                  : "";
     warnings.push_back(
-        {"gain_not_settled", fmt::format("{}: the adaptive gain is still growing at end_time; a longer run "
+        {"gain_not_settled", fmt::format("{}: the adaptive gain is still growing at end_time{}; a longer run "
                                          "would end with more.",
-                                         plan.name(k))});
+                                         plan.name(k), where)});
   }
   return warnings;
 }

@@ -61,7 +61,7 @@ FittedAxis::FittedAxis(const Axis& axis, const std::vector<double>& values, doub
 }
 
 double FittedAxis::stretched(double value) const {
-  if (scale_ == Scale::linear) return value;
+  if (scale_ == Scale::linear || scale_ == Scale::whole_numbers) return value;
   if (scale_ == Scale::log) return std::log10(value);
   return (scale_ == Scale::exponential ? value : std::asinh(value / knee_)) / std::numbers::ln10;
 }
@@ -106,9 +106,10 @@ std::vector<Tick> FittedAxis::signed_ticks() const {
 
 std::vector<Tick> FittedAxis::ticks() const {
   if (scale_ == Scale::signed_log) return signed_ticks();
-  if (scale_ != Scale::linear) return logarithmic_ticks();
+  if (scale_ == Scale::log || scale_ == Scale::exponential) return logarithmic_ticks();
   std::vector<Tick> ticks;
-  for (const double value : round_values(low_, high_)) ticks.push_back(number_tick(position(value), value));
+  for (const double value : round_values(low_, high_, scale_ == Scale::linear ? 0 : 1))
+    ticks.push_back(number_tick(position(value), value));
   return ticks;
 }
 

@@ -107,18 +107,71 @@ Plot paths_plot(const std::string& label, const Ensemble& ensemble) {
   return plot;
 }
 
+/// Points with bars of two standard errors.
+void add_estimates(Plot& plot, const std::vector<double>& x, const std::vector<double>& y,
+                   const std::vector<double>& errors) {
+  Curve bars{"± 2 standard errors", {}, {}, 0, Stroke::solid, 1.3};
+  for (std::size_t k = 0; k < x.size(); ++k) {
+    bars.x.insert(bars.x.end(), {x[k], x[k], x[k]});
+    bars.y.insert(bars.y.end(), {y[k] - 2 * errors[k], y[k] + 2 * errors[k], std::nan("")});
+  }
+  plot.curves.push_back({"estimate", x, y, 0, Stroke::points});
+  plot.curves.push_back(std::move(bars));
+  plot.rules.push_back({"", 0, false, kBlack, Stroke::solid});
+  plot.x_margin = 0.05;
+}
+
+Plot spectrum_plot(const std::string& label, const LyapunovSpectrum& spectrum) {
+  Plot plot{label + ": Lyapunov spectrum", {"index", Scale::whole_numbers}, {"Lyapunov exponent"}};
+  const auto as_list = [](const Vector& values) { return column(values, std::identity()); };
+  const Index count = spectrum.exponents.size();
+  add_estimates(plot, as_list(Vector::LinSpaced(count, 1, static_cast<double>(count))), as_list(spectrum.exponents),
+                as_list(spectrum.standard_errors));
+  return plot;
+}
+
+/// g is convex with g(0) = 0 and g′(0) = λ, so it lies above the tangent.
+Plot moments_plot(const std::string& label, const LyapunovSpectrum& spectrum) {
+  Plot plot{label + ": moment exponents", {"p"}, {"g(p), growth rate of E|x|ᵖ"}};
+  const std::vector<double> powers = column(spectrum.moments, &MomentExponent::p);
+  const double low = std::min(0.0, std::ranges::min(powers));
+  const double high = std::max(2.0, std::ranges::max(powers));
+  const double top = spectrum.exponents(0);
+  plot.curves.push_back(
+      {"p times the top exponent", {low, high}, {top * low, top * high}, kBlack, Stroke::dashed, 1.2});
+  plot.curves.push_back({"exact g(2)", {2}, {spectrum.grid.mean_square_abscissa}, 4, Stroke::points, 4});
+  add_estimates(plot, powers, column(spectrum.moments, &MomentExponent::rate),
+                column(spectrum.moments, &MomentExponent::standard_error));
+  return plot;
+}
+
 std::vector<Figure> adaptive_figures(const Plan& plan, const std::vector<AdaptiveRun>& runs) {
-  Plot gains{"Adaptive gain", {"time"}, {"gain"}};
-  Plot norms{"State under the adaptive gain", {"time"}, {"|x|", Scale::exponential}};
+  const bool noisy =
+      std::ranges::any_of(runs, [](const AdaptiveRun& run) { return run.final_gain_percentiles.size() > 0; });
+  Plot gains{noisy ? "Adaptive gain: median, and 5% to 95% of paths" : "Adaptive gain", {"time"}, {"gain"}};
+  Plot norms{noisy ? "Median state under the adaptive gain" : "State under the adaptive gain",
+             {"time"},
+             {"|x|", Scale::exponential}};
+  Plot finals{"Distribution of the final gain", {"final gain", Scale::log}, {"percent of paths below"}};
   for (std::size_t k = 0; k < runs.size(); ++k) {
-    const std::vector<double> times = column(runs[k].records, &AdaptiveRecord::time);
-    gains.curves.push_back(system_curve(plan, k, times, column(runs[k].records, &AdaptiveRecord::gain)));
-    norms.curves.push_back(system_curve(plan, k, times, column(runs[k].records, &AdaptiveRecord::log_norm)));
+    const auto& records = runs[k].records;
+    const std::vector<double> times = column(records, &AdaptiveRecord::time);
+    gains.curves.push_back(system_curve(plan, k, times, column(records, &AdaptiveRecord::gain)));
+    norms.curves.push_back(system_curve(plan, k, times, column(records, &AdaptiveRecord::log_norm)));
+    if (runs[k].final_gain_percentiles.size() == 0) continue;
+    gains.bands.push_back({"", times, column(records, &AdaptiveRecord::gain_q05),
+                           column(records, &AdaptiveRecord::gain_q95), static_cast<int>(k)});
+    finals.curves.push_back(system_curve(plan, k, column(runs[k].final_gain_percentiles, std::identity()),
+                                         column(Vector(Vector::LinSpaced(101, 0, 100)), std::identity())));
   }
   if (const auto critical = plan.search.critical_gain) {
-    gains.rules.push_back({fmt::format("critical gain {:.4g}", *critical), *critical, false, kBlack, Stroke::dashed});
+    const std::string label = fmt::format("critical gain {:.4g}", *critical);
+    gains.rules.push_back({label, *critical, false, kBlack, Stroke::dotted});
+    finals.rules.push_back({label, *critical, true, kBlack, Stroke::dotted});
   }
-  return {{"adaptive_gain.svg", to_svg(gains)}, {"adaptive_norm.svg", to_svg(norms)}};
+  std::vector<Figure> figures{{"adaptive_gain.svg", to_svg(gains)}, {"adaptive_norm.svg", to_svg(norms)}};
+  if (noisy) figures.push_back({"final_gains.svg", to_svg(finals)});
+  return figures;
 }
 
 }  // namespace
@@ -137,6 +190,16 @@ Figures draw_figures(const Plan& plan, const Results& results) {
     figures.monte_carlo.push_back({fmt::format("monte_carlo_{}.svg", k + 1), to_svg(ensemble_plot(label, ensemble))});
     if (ensemble.paths.empty()) continue;
     figures.monte_carlo.push_back({fmt::format("paths_{}.svg", k + 1), to_svg(paths_plot(label, ensemble))});
+  }
+  for (std::size_t k = 0; k < std::min(results.lyapunov.size(), kMostCasesDrawn); ++k) {
+    const std::string label = plan.label(plan.lyapunov[k]);
+    const LyapunovSpectrum& spectrum = results.lyapunov[k];
+    if (spectrum.exponents.size() > 1) {
+      figures.lyapunov.push_back({fmt::format("spectrum_{}.svg", k + 1), to_svg(spectrum_plot(label, spectrum))});
+    }
+    if (!spectrum.moments.empty()) {
+      figures.lyapunov.push_back({fmt::format("moments_{}.svg", k + 1), to_svg(moments_plot(label, spectrum))});
+    }
   }
   if (!results.adaptive.empty()) figures.adaptive = adaptive_figures(plan, results.adaptive);
   return figures;

@@ -13,6 +13,7 @@ struct Figure {
 struct Figures {
   std::vector<Figure> sweep;
   std::vector<Figure> monte_carlo;
+  std::vector<Figure> lyapunov;
   std::vector<Figure> adaptive;
 };
 

@@ -57,6 +57,7 @@ class ReportWriter {
     write_verdict();
     if (!results_.sweep.empty()) write_sweep();
     if (plan_.config.monte_carlo) write_monte_carlo(*plan_.config.monte_carlo);
+    if (plan_.config.lyapunov) write_lyapunov(*plan_.config.lyapunov);
     if (plan_.config.adaptive) write_adaptive(*plan_.config.adaptive);
     element("h2", "Settings");
     body_ +=
@@ -114,7 +115,8 @@ numerical range, and stabilization by noise</i>.</p></footer>
     element("p", headline(plan_, results_), stable ? "verdict stable" : "verdict");
     element("p", setting_in_words(plan_));
 
-    TableRow header{"System", "Verdict", "Growth rate of E|x|²", "Proven bounds", "Drift abscissa"};
+    TableRow header{"System",        "Verdict",           "Growth rate of E|x|²",
+                    "Proven bounds", "Almost every path", "Drift abscissa"};
     if (plan_.config.stabilizer) header.emplace_back("Other gains");
     std::vector<TableRow> rows;
     for (std::size_t k = 0; k < results_.systems.size(); ++k) {
@@ -124,7 +126,7 @@ numerical range, and stabilization by noise</i>.</p></footer>
       rows.push_back({plan_.name(k), std::string(name_of(abscissa.verdict)), number(abscissa.value),
                       fmt::format("{} to {}", number(lower - 5e-9 * std::abs(lower), 9),
                                   number(upper + 5e-9 * std::abs(upper), 9)),
-                      number(results_.systems[k].drift.value)});
+                      path_behaviour(path_verdict(plan_, results_, k)), number(results_.systems[k].drift.value)});
       if (plan_.config.stabilizer) rows.back().push_back(stable_gains(results_.search.plants[k]));
     }
     table(header, rows);
@@ -159,16 +161,42 @@ numerical range, and stabilization by noise</i>.</p></footer>
       const TimeGrid& grid = results_.monte_carlo[k].grid;
       const EnsembleRecord& last = results_.monte_carlo[k].records.back();
       rows.push_back(
-          {plan_.label(plan_.monte_carlo[k]), number(grid.step, 3), number(grid.mean_square_abscissa, 5),
-           number(grid.scheme_abscissa, 5),
+          {plan_.label(plan_.monte_carlo[k]), number(grid.step, 3), order_in_words(grid.order),
+           number(grid.mean_square_abscissa, 5), number(grid.scheme_abscissa, 5),
            fmt::format("{} ± {}", number(std::exp(last.log_mean_square - last.exact_log_mean_square), 3),
                        number(last.relative_stderr * std::exp(last.log_mean_square - last.exact_log_mean_square), 2)),
            fmt::format("{:.0f}", last.effective_paths)});
     }
-    table({"Case", "Step", "True growth rate", "Scheme's growth rate", "Final sample mean over exact",
+    table({"Case", "Step", "Order", "True growth rate", "Scheme's growth rate", "Final sample mean over exact",
            "Final effective paths"},
           rows);
     show(figures_.monte_carlo);
+  }
+
+  void write_lyapunov(const LyapunovConfig& config) {
+    element("h2", "Lyapunov exponents");
+    element("p",
+            fmt::format(
+                "The top exponent is the growth rate of |x| along almost every path. It can be negative while E|x|² "
+                "grows, because rare paths carry the mean. These are estimates from {} paths to t = {}, each ± one "
+                "standard error.",
+                config.simulation.paths, number(config.simulation.stepping.end_time)));
+    const auto estimate = [](double value, double error) {
+      return fmt::format("{} ± {}", number(value, 5), number(error, 2));
+    };
+    TableRow header{"Case", "Top exponent", "Almost every path", "Exact g(2)"};
+    const std::size_t shown = std::min<std::size_t>(config.moments.size(), 4);
+    for (std::size_t j = 0; j < shown; ++j) header.push_back(fmt::format("g({:g})", config.moments[j]));
+    std::vector<TableRow> rows;
+    for (std::size_t k = 0; k < results_.lyapunov.size(); ++k) {
+      const LyapunovSpectrum& spectrum = results_.lyapunov[k];
+      rows.push_back({plan_.label(plan_.lyapunov[k]), estimate(spectrum.exponents(0), spectrum.standard_errors(0)),
+                      path_behaviour(spectrum.verdict), number(spectrum.grid.mean_square_abscissa, 5)});
+      for (std::size_t j = 0; j < shown; ++j)
+        rows.back().push_back(estimate(spectrum.moments[j].rate, spectrum.moments[j].standard_error));
+    }
+    table(header, rows);
+    show(figures_.lyapunov);
   }
 
   void write_adaptive(const AdaptiveOptions& options) {
@@ -179,7 +207,15 @@ numerical range, and stabilization by noise</i>.</p></footer>
     std::vector<TableRow> rows;
     for (std::size_t k = 0; k < results_.adaptive.size(); ++k) {
       const AdaptiveRun& run = results_.adaptive[k];
-      rows.push_back({plan_.name(k), number(run.final_gain), run.settled ? "yes" : "no"});
+      const bool noisy = run.final_gain_percentiles.size() > 0;
+      const AdaptiveRecord& last = run.records.back();
+      rows.push_back({plan_.name(k),
+                      noisy ? fmt::format("median {}; 5% to 95% of {} paths: {} to {}", number(last.gain, 4),
+                                          options.paths, number(last.gain_q05, 4), number(last.gain_q95, 4))
+                            : number(run.final_gain),
+                      noisy         ? fmt::format("on {:.0f}% of paths", 100 * run.settled_fraction)
+                      : run.settled ? "yes"
+                                    : "no"});
     }
     table({"System", fmt::format("Gain at t = {}", number(options.end_time)), "Settled"}, rows);
     show(figures_.adaptive);

@@ -13,6 +13,11 @@ template <class Value>
   return value ? Json(*value) : Json();
 }
 
+template <class Numbers>
+[[nodiscard]] Json json_list(const Numbers& numbers) {
+  return std::vector<double>(numbers.begin(), numbers.end());
+}
+
 [[nodiscard]] inline std::string to_text(const Json& json) {
   return json.dump(2, ' ', false, Json::error_handler_t::replace) + "\n";
 }

@@ -8,6 +8,8 @@ namespace noisestab::app {
 
 enum class Scale {
   linear,
+  /// Linear, with ticks at whole numbers only.
+  whole_numbers,
   /// Logarithmic, for positive values.
   log,
   /// Logarithmic, for values that are given as their natural logarithms.

@@ -45,10 +45,11 @@ Json system_json(const Plan& plan, const Results& results, std::size_t k, const 
           {"mean_square_abscissa", mean_square.value},
           {"bounds", {mean_square.bounds.lower, mean_square.bounds.upper}},
           {"verdict", name_of(mean_square.verdict)},
+          {"almost_every_path", name_of(path_verdict(plan, results, k))},
           {"critical_gain", or_null(gains.critical_gain)},
           {"crossings", list_of(gains.crossings.size(), crossing)},
           {"searched_from", gains.searched_from},
-{"certificate", results.certificates[k].size() > 0 ? Json(certificate) : Json()}};
+          {"certificate", results.certificates[k].size() > 0 ? Json(certificate) : Json()}};
 }
 
 Json case_json(const Plan& plan, const Case& one, std::int64_t paths) {
@@ -59,7 +60,10 @@ Json case_json(const Plan& plan, const Case& one, std::int64_t paths) {
           {"steps", one.grid.steps},
           {"paths", paths},
           {"scheme_abscissa", one.grid.scheme_abscissa},
-          {"mean_square_abscissa", one.grid.mean_square_abscissa}};
+          {"mean_square_abscissa", one.grid.mean_square_abscissa},
+          {"channels_commute", one.grid.order.channels_commute},
+          {"strong_order", one.grid.order.strong},
+          {"weak_order", one.grid.order.weak}};
 }
 
 Json cases_json(const Plan& plan, const std::vector<Case>& cases, std::int64_t paths) {
@@ -70,8 +74,27 @@ Json monte_carlo_json(const Plan& plan) {
   return cases_json(plan, plan.monte_carlo, plan.config.monte_carlo ? plan.config.monte_carlo->simulation.paths : 0);
 }
 
+Json lyapunov_json(const Plan& plan, const std::vector<LyapunovSpectrum>& spectra) {
+  Json list = cases_json(plan, plan.lyapunov, plan.config.lyapunov ? plan.config.lyapunov->simulation.paths : 0);
+  for (std::size_t k = 0; k < spectra.size(); ++k) {
+    const std::vector<MomentExponent>& moments = spectra[k].moments;
+    list[k]["exponents"] = json_list(spectra[k].exponents);
+    list[k]["stderr"] = json_list(spectra[k].standard_errors);
+    list[k]["almost_every_path"] = name_of(spectra[k].verdict);
+    list[k]["moments"] = list_of(moments.size(), [&](std::size_t j) -> Json {
+      return {{"p", moments[j].p}, {"rate", moments[j].rate}, {"stderr", moments[j].standard_error}};
+    });
+  }
+  return list;
+}
+
 Json adaptive_json(const Plan& plan, const AdaptiveRun& run, std::size_t system) {
-  return {{"system", plan.name(system)}, {"final_gain", run.final_gain}, {"settled", run.settled}};
+  return {{"system", plan.name(system)},
+          {"final_gain", run.final_gain},
+          {"final_gain_q05", run.records.back().gain_q05},
+          {"final_gain_q95", run.records.back().gain_q95},
+          {"settled", run.settled},
+          {"settled_fraction", run.settled_fraction}};
 }
 
 Json warnings_json(const std::vector<Warning>& warnings) {
@@ -104,7 +127,7 @@ std::string summary_json(const Plan& plan, const Results& results) {
       {"systems",
        list_of(results.systems.size(), [&](std::size_t k) { return system_json(plan, results, k, certificates[k]); })},
       {"monte_carlo", monte_carlo},
-      {"lyapunov", Json::array()},
+      {"lyapunov", lyapunov_json(plan, results.lyapunov)},
       {"adaptive",
        list_of(results.adaptive.size(), [&](std::size_t k) { return adaptive_json(plan, results.adaptive[k], k); })},
       {"warnings", warnings_json(results.warnings)},
@@ -124,6 +147,7 @@ std::string check_json(const Plan& plan) {
                   {"resolved", resolved_config(plan.config).toml},
                   {"work", work_in_words(plan)},
                   {"monte_carlo", monte_carlo_json(plan)},
+                  {"lyapunov", lyapunov_json(plan, {})},
                   {"warnings", warnings_json(plan_warnings(plan))}});
 }
 

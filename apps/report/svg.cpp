@@ -26,7 +26,8 @@ std::string_view colour_of(int colour) {
 std::string pen(int colour, Stroke stroke, double width) {
   constexpr std::array<std::string_view, 5> kDashes{"none", "7 4", "2 3", "9 3 2 3", "none"};
   return fmt::format(R"(fill="none" stroke="{}" stroke-width="{}" stroke-dasharray="{}" stroke-linejoin="round"{})",
-                     colour_of(colour), stroke == Stroke::points ? 7 : width, kDashes[static_cast<std::size_t>(stroke)],
+                     colour_of(colour), stroke == Stroke::points ? 3.5 * width : width,
+                     kDashes[static_cast<std::size_t>(stroke)],
                      stroke == Stroke::points ? R"( stroke-linecap="round")" : "");
 }
 

@@ -70,6 +70,17 @@ void stage_adaptive(const Plan& plan, const Results& results, OutputFolder& fold
     }
   }
   folder.stage("adaptive.csv", table.take());
+
+  if (std::ranges::none_of(results.adaptive,
+                           [](const AdaptiveRun& run) { return run.final_gain_percentiles.size() > 0; }))
+    return;
+  CsvWriter final_gains("system,percentile,gain");
+  for (std::size_t k = 0; k < results.adaptive.size(); ++k) {
+    const Vector& gains = results.adaptive[k].final_gain_percentiles;
+    for (Index percent = 0; percent < gains.size(); ++percent)
+      final_gains.add(plan.name(k), percent, gains(percent)).end_row();
+  }
+  folder.stage("final_gains.csv", final_gains.take());
 }
 
 }  // namespace

@@ -44,9 +44,23 @@ std::string ensemble_in_words(const Ensemble& ensemble) {
 
 }  // namespace
 
+std::string path_behaviour(PathVerdict verdict) {
+  return std::string(verdict == PathVerdict::undecided ? "this run cannot tell" : name_of(verdict));
+}
+
+std::string order_in_words(const SchemeOrder& order) {
+  if (std::isinf(order.strong)) return "exact";
+  return fmt::format("strong {}, weak {}{}", order.strong, order.weak,
+                     order.channels_commute ? "" : " (the channels do not commute)");
+}
+
 std::string stable_gains(const PlantGains& gains) {
-  const std::string gap = gains.searched_from > 0 ? fmt::format(" (gains between 0 and {:.3g} were too costly to search)", gains.searched_from) : "";
-  if (gains.crossings.empty()) return (gains.critical_gain ? "stable at every gain tried" : "stable at no gain tried") + gap;
+  const std::string gap =
+      gains.searched_from > 0
+          ? fmt::format(" (gains between 0 and {:.3g} were too costly to search)", gains.searched_from)
+          : "";
+  if (gains.crossings.empty())
+    return (gains.critical_gain ? "stable at every gain tried" : "stable at no gain tried") + gap;
   std::vector<std::string> stretches;
   double from = 0;
   for (const Crossing& crossing : gains.crossings) {
@@ -124,8 +138,17 @@ std::vector<std::string> findings(const Plan& plan, const Results& results) {
   for (std::size_t k = 0; k < results.monte_carlo.size(); ++k) {
     lines.push_back(fmt::format("{}: {}.", plan.label(plan.monte_carlo[k]), ensemble_in_words(results.monte_carlo[k])));
   }
+  for (std::size_t k = 0; k < results.lyapunov.size(); ++k) {
+    const LyapunovSpectrum& spectrum = results.lyapunov[k];
+    lines.push_back(fmt::format("{}: top Lyapunov exponent {:.5g} ± {:.2g}, so {}.", plan.label(plan.lyapunov[k]),
+                                spectrum.exponents(0), spectrum.standard_errors(0),
+                                spectrum.verdict == PathVerdict::undecided
+                                    ? "this run cannot tell whether paths decay"
+                                    : "almost every path " + path_behaviour(spectrum.verdict)));
+  }
   for (std::size_t k = 0; k < results.adaptive.size(); ++k) {
-    lines.push_back(fmt::format("{}: the adaptive gain reaches {:.6g} at t = {:.6g}.", plan.name(k),
+    lines.push_back(fmt::format("{}: the {}adaptive gain reaches {:.6g} at t = {:.6g}.", plan.name(k),
+                                results.adaptive[k].final_gain_percentiles.size() > 0 ? "median " : "",
                                 results.adaptive[k].final_gain, results.adaptive[k].records.back().time));
   }
   return lines;
@@ -139,8 +162,11 @@ std::vector<std::string> work_in_words(const Plan& plan) {
   if (config.sweep)
     lines.push_back(fmt::format("Sweep: {} × {}", counted(std::ssize(config.sweep->values), "gain"), systems));
   if (config.monte_carlo) describe_cases(plan, "Monte Carlo", config.monte_carlo->simulation, plan.monte_carlo, lines);
-  if (config.adaptive)
-    lines.push_back(fmt::format("Adaptive gain: {} to t = {:.6g}", systems, config.adaptive->end_time));
+  if (config.lyapunov) describe_cases(plan, "Lyapunov", config.lyapunov->simulation, plan.lyapunov, lines);
+  if (config.adaptive) {
+    lines.push_back(fmt::format("Adaptive gain: {} to t = {:.6g}, with {} where there is noise", systems,
+                                config.adaptive->end_time, counted(config.adaptive->paths, "path")));
+  }
   return lines;
 }
 

@@ -18,6 +18,12 @@ namespace noisestab::app {
 /// One line for each experiment.
 [[nodiscard]] std::vector<std::string> work_in_words(const Plan& plan);
 
+/// "decays", "grows" or "this run cannot tell", of almost every path.
+[[nodiscard]] std::string path_behaviour(PathVerdict verdict);
+
+/// "exact", or "strong 1, weak 2"
+[[nodiscard]] std::string order_in_words(const SchemeOrder& order);
+
 /// "stable from gain 4.78", "stable for gains 1 to 2, and from 5"
 [[nodiscard]] std::string stable_gains(const PlantGains& gains);
 

@@ -9,6 +9,7 @@
 #include <noisestab/core/types.hpp>
 #include <noisestab/sde/adaptive.hpp>
 #include <noisestab/sde/ensemble.hpp>
+#include <noisestab/sde/lyapunov.hpp>
 #include <noisestab/sde/stepping.hpp>
 #include <noisestab/stability/abscissa.hpp>
 #include <noisestab/stability/certificate.hpp>

@@ -4,9 +4,10 @@
 #include <boost/numeric/odeint/stepper/runge_kutta_dopri5.hpp>
 #include <noisestab/sde/adaptive.hpp>
 
+#include "adaptive_parts.hpp"
 #include "checks.hpp"
 #include "linalg.hpp"
-#include "parallel.hpp"
+#include "path_tile.hpp"
 
 namespace noisestab {
 namespace {
@@ -37,7 +38,7 @@ std::vector<AdaptiveRecord> integrate_feedback(const Matrix& drift, const Matrix
   Eigen::Map<Vector>(state.data(), n) = initial.stableNormalized();
   state[n] = std::log(initial.stableNorm());
   state[n + 1] = options.initial_gain / unit;
-  std::vector<AdaptiveRecord> records{{0, options.initial_gain, state[n]}};
+  std::vector<AdaptiveRecord> records{{0, options.initial_gain, state[n], options.initial_gain, options.initial_gain}};
 
   auto stepper = odeint::make_dense_output(kTolerance, kTolerance, odeint::runge_kutta_dopri5<State>());
   stepper.initialize(state, 0.0, 1e-6 / (1 + span * detail::norm_bound(drift)));
@@ -58,19 +59,10 @@ std::vector<AdaptiveRecord> integrate_feedback(const Matrix& drift, const Matrix
       if (steps % 4096 == 0 && options.execution.progress) options.execution.progress(stepper.current_time());
     }
     stepper.calc_state(time, state);
-    records.push_back({span * time, unit * state[n + 1], state[n]});
+    const double gain = unit * state[n + 1];
+    records.push_back({span * time, gain, state[n], gain, gain});
   }
   return records;
-}
-
-/// Continues the growth of the last two quarters as a geometric series.
-bool has_settled(const std::vector<AdaptiveRecord>& records) {
-  const std::size_t quarter = std::max<std::size_t>((records.size() - 1) / 4, 1);
-  if (records.size() <= 2 * quarter) return false;
-  const auto before = [&](std::size_t quarters) { return records[records.size() - 1 - quarters * quarter].gain; };
-  const double last = before(0) - before(1);
-  const double previous = before(1) - before(2);
-  return last <= 0 || last * last <= 0.01 * before(0) * (previous - last);
 }
 
 }  // namespace
@@ -83,13 +75,18 @@ AdaptiveRun adapt_gain(const Design& design, std::size_t plant, const AdaptiveOp
   detail::require_nonnegative("initial_gain", options.initial_gain);
   detail::require_positive("power", options.power);
   detail::require_positive("records", static_cast<double>(options.records));
-  if (design.kind() != StabilizerKind::rotation || !system.noise().empty()) {
-    throw std::invalid_argument("The adaptive gain needs a rotation, and a plant without noise.");
+  detail::require_paths(options.paths, 0);
+  if (design.kind() == StabilizerKind::noise || !system.noise().empty()) {
+    AdaptiveOptions filled = options;
+    filled.initial = initial;
+    return detail::adapt_under_noise(design, plant, filled);
   }
 
   AdaptiveRun run{integrate_feedback(system.drift(), design.matrices()[0], initial, options)};
   run.final_gain = run.records.back().gain;
-  run.settled = has_settled(run.records);
+  const auto [half, most, all] = detail::settling_records(options.records);
+  run.settled = detail::has_settled({run.records[half].gain, run.records[most].gain, run.records[all].gain});
+  run.settled_fraction = run.settled ? 1 : 0;
   return run;
 }
 

@@ -81,20 +81,9 @@ class EnsembleSampler {
         out_of_basis_(system.basis) {}
 
   /// Paths count from the first of the run.
-  [[nodiscard]] EnsembleSums sample(std::int64_t begin, std::int64_t end, const Tick& tick) const {
-    EnsembleSums sums;
+  void sample(std::int64_t first, Index used, EnsembleSums& sums, const Tick& tick) const {
     sums.records.resize(grid_.records + 1);
     Scratch scratch(n_);
-    for (std::int64_t first = begin; first < end; first += kTile) {
-      const Index used = std::min(kTile, end - first);
-      const double share = static_cast<double>(used) / static_cast<double>(end - begin);
-      sample_tile(first, used, sums, scratch, [&](double fraction) { tick(share * fraction); });
-    }
-    return sums;
-  }
-
- private:
-  void sample_tile(std::int64_t first, Index used, EnsembleSums& sums, Scratch& scratch, const Tick& tick) const {
     const Index kept = std::clamp<Index>(options_.keep_paths - first, 0, used);
     for (Index lane = 0; lane < kept; ++lane) {
       sums.paths.push_back(
@@ -123,6 +112,7 @@ class EnsembleSampler {
     sums.final_state.merge(StateMoments::of(state, used));
   }
 
+ private:
   const TimeGrid& grid_;
   const EnsembleOptions& options_;
   Index n_;
@@ -136,11 +126,8 @@ class EnsembleSampler {
 Ensemble sample_ensemble(const LinearSde& system, const TimeGrid& grid, const EnsembleOptions& options) {
   const SerialBlas serial;
   const EnsembleSampler sampler(WorkingSystem(system), grid, options);
-  const PathBlocks blocks(options.paths);
-  auto sums = reduce_blocks<EnsembleSums>(
-      blocks.count(), options.execution,
-      [&](Index block, const Tick& tick) { return sampler.sample(blocks.begin(block), blocks.end(block), tick); },
-      [](EnsembleSums& total, EnsembleSums part) { total.merge(std::move(part)); });
+  auto sums = reduce_tiles<EnsembleSums>(options.paths, options.execution,
+                                         [&](auto&&... arguments) { sampler.sample(arguments...); });
 
   Ensemble ensemble{grid, {}, sums.final_state.true_mean(), sums.final_state.true_covariance(), std::move(sums.paths)};
   for (Index k = 0; k <= grid.records; ++k) ensemble.records.push_back(sums.records[k].summary(grid.time(k)));
@@ -166,12 +153,8 @@ void compare_with_exact(const LinearSde& system, const Vector& initial, Ensemble
 }  // namespace detail
 
 Ensemble simulate(const LinearSde& system, const EnsembleOptions& options) {
-  detail::require_positive("paths", static_cast<double>(options.paths));
+  detail::require_paths(options.paths, options.first_path);
   detail::require_nonnegative("keep_paths", static_cast<double>(options.keep_paths));
-  detail::require_nonnegative("first_path", static_cast<double>(options.first_path));
-  if (std::max(options.paths, options.first_path) > 1'000'000'000'000'000) {
-    throw std::invalid_argument("paths and first_path must be at most 1e15.");
-  }
   if (options.initial.size() > 0) detail::require_state("initial", options.initial, system.size());
   const TimeGrid grid =
       plan_steps(system, {options.end_time, options.scheme, options.step, options.tolerance, options.records});

@@ -5,38 +5,43 @@
 #include <hwy/foreach_target.h>
 #include <hwy/highway.h>
 
-#include "lane_math-inl.hpp"
+#include "small_steps-inl.hpp"
 
 HWY_BEFORE_NAMESPACE();
 namespace noisestab::detail::HWY_NAMESPACE {
 
 void random_bits(std::uint64_t* state, std::uint64_t* bits, Size rows) {
-  for (Size lane = 0; lane < kTile; lane += kGroupLanes) {
-    for (Size row = 0; row < rows; ++row) store(next_bits(state + lane), bits + row * kTile + lane);
-  }
+  for (Size lane = 0; lane < kTile; lane += kGroupLanes) fill_bits(state + lane, bits + lane, rows);
 }
 
 void normals(std::uint64_t* state, double* values, Size rows) {
-  for (Size row = 0; row < rows; row += 2) {
-    for (Size lane = 0; lane < kTile; lane += kGroupLanes) {
-      const Reals radius = square_root(minus_two_log(all(2.0) - uniform_from_one(next_bits(state + lane))));
-      // The top bits give an angle in the right half plane, and the lowest bit turns it by π or not.
-      const Bits angle = next_bits(state + lane);
-      const Reals r = uniform_from_one(angle) - all(1.5);
-      const Reals z = r * r;
-      const Reals signed_radius = as_reals(as_bits(radius) ^ shift_left<63>(angle));
-      store(cosine(z) * signed_radius, values + row * kTile + lane);
-      store((r * sine_ratio(z)) * signed_radius, values + (row + 1) * kTile + lane);
+  constexpr Size kBatch = 32;
+  alignas(64) std::uint64_t bits[kBatch * kTile];
+  for (Size done = 0; done < rows; done += kBatch, values += kBatch * kTile) {
+    const Size count = std::min(kBatch, rows - done);
+    random_bits(state, bits, count);
+    for (Size row = 0; row < count; row += 2) {
+      for (Size at = row * kTile; at < (row + 1) * kTile; at += kGroupLanes) {
+        const Reals radius = square_root(minus_two_log(all(2.0) - uniform_from_one(load(bits + at))));
+        // The low bits give an angle in the right half plane, and the top bit turns it by π or not.
+        const Bits angle = load(bits + at + kTile);
+        const Phase phase = small_phase(uniform_from_one(angle) - all(1.5));
+        const Reals signed_radius = as_reals(as_bits(radius) ^ (angle & all(std::uint64_t{1} << 63)));
+        store(phase.cos * signed_radius, values + at);
+        store(phase.sin * signed_radius, values + at + kTile);
+      }
     }
   }
 }
 
-// What happens to a finished row of a product. `odd` tells whether the row is the second of its plane.
+// What happens to the finished rows of a product: to a plane of two, or to the last row of an odd n.
 
 struct Store {
   double* y;
-  HWY_INLINE void operator()(const Reals& sum, Size at, Size /*row*/, Size /*lane*/, bool /*odd*/) const {
-    store(sum, y + at);
+  HWY_INLINE void row(const Reals& sum, Size at, Size /*lane*/) const { store(sum, y + at); }
+  HWY_INLINE void plane(const Reals& first, const Reals& second, Size at, Size /*plane*/, Size lane) const {
+    row(first, at, lane);
+    row(second, at + kTile, lane);
   }
 };
 
@@ -44,22 +49,25 @@ struct AddWeighted {
   const double* w;
   const double* base;
   double* y;
-  HWY_INLINE void operator()(const Reals& sum, Size at, Size /*row*/, Size lane, bool /*odd*/) const {
+  HWY_INLINE void row(const Reals& sum, Size at, Size lane) const {
     store(add_product(load(base + at), load(w + lane), sum), y + at);
+  }
+  HWY_INLINE void plane(const Reals& first, const Reals& second, Size at, Size /*plane*/, Size lane) const {
+    row(first, at, lane);
+    row(second, at + kTile, lane);
   }
 };
 
 struct AddTurn {
-  Size n;
   const double* frequencies;
   const double* w;
   const double* z;
   double* y;
-  HWY_INLINE void operator()(const Reals& sum, Size at, Size row, Size lane, bool odd) const {
-    if (!odd && row + 1 == n) return store(sum, y + at);
-    const Reals angle = all(frequencies[row >> 1]) * load(w + lane);
-    store(odd ? add_product(sum, angle, load(z + at - kTile)) : subtract_product(sum, angle, load(z + at + kTile)),
-          y + at);
+  HWY_INLINE void row(const Reals& sum, Size at, Size /*lane*/) const { store(sum, y + at); }
+  HWY_INLINE void plane(const Reals& first, const Reals& second, Size at, Size plane, Size lane) const {
+    const Reals angle = all(frequencies[plane]) * load(w + lane);
+    store(subtract_product(first, angle, load(z + at + kTile)), y + at);
+    store(add_product(second, angle, load(z + at)), y + at + kTile);
   }
 };
 
@@ -75,8 +83,10 @@ HWY_INLINE void panel_product(Size n, const double* panel, const double* x, Size
     HWY_UNROLL(8)
     for (Size r = 0; r < Rows; ++r) sums[r] = add_product(sums[r], all(panel[j * Rows + r]), entry);
   }
+  const Size at = first_row * kTile + lane;
   HWY_UNROLL(8)
-  for (Size r = 0; r < Rows; ++r) finish(sums[r], (first_row + r) * kTile + lane, first_row + r, lane, r % 2 == 1);
+  for (Size r = 0; r + 1 < Rows; r += 2) finish.plane(sums[r], sums[r + 1], at + r * kTile, (first_row + r) >> 1, lane);
+  if (Rows % 2 == 1) finish.row(sums[Rows - 1], at + (Rows - 1) * kTile, lane);
 }
 
 template <class Finish>
@@ -118,45 +128,30 @@ void add_weighted_product(Size n, const double* matrix, const double* w, const d
 
 void multiply_and_turn(Size n, const double* matrix, const double* x, const double* frequencies, const double* w,
                        const double* z, double* y) {
-  product(n, matrix, x, AddTurn{n, frequencies, w, z, y});
+  product(n, matrix, x, AddTurn{frequencies, w, z, y});
 }
 
 void add_turn(Size n, const double* frequencies, const double* w, const double* x, const double* base, double* y) {
-  const AddTurn finish{n, frequencies, w, x, y};
+  const AddTurn finish{frequencies, w, x, y};
   for (Size lane = 0; lane < kTile; lane += kGroupLanes) {
-    for (Size row = 0; row < n; ++row) {
-      finish(load(base + row * kTile + lane), row * kTile + lane, row, lane, row % 2 == 1);
-    }
+    Size at = lane;
+    for (Size k = 0; k < n / 2; ++k, at += 2 * kTile)
+      finish.plane(load(base + at), load(base + at + kTile), at, k, lane);
+    if (n % 2 == 1) finish.row(load(base + at), at, lane);
   }
 }
 
-HWY_INLINE void rotate_plane(const Phase& phase, double* plane) {
-  const Reals first = load(plane);
-  const Reals second = load(plane + kTile);
-  store(subtract_product(phase.cos * first, phase.sin, second), plane);
-  store(add_product(phase.cos * second, phase.sin, first), plane + kTile);
-}
-
-void rotate(Size planes, const double* frequencies, const double* w, double* x) {
-  for (Size lane = 0; lane < kTile; lane += kGroupLanes) {
-    for (Size k = 0; k < planes; ++k) {
-      rotate_plane(half_turns(all(frequencies[k]), load(w + lane)), x + 2 * k * kTile + lane);
-    }
+struct RotatePlane {
+  double* x;
+  HWY_INLINE void operator()(const Phase& phase, Size at) const {
+    const Reals first = load(x + at);
+    const Reals second = load(x + at + kTile);
+    store(subtract_product(phase.cos * first, phase.sin, second), x + at);
+    store(add_product(phase.cos * second, phase.sin, first), x + at + kTile);
   }
-}
+};
 
-void rotate_harmonic(Size planes, double frequency, const double* w, double* x) {
-  for (Size lane = 0; lane < kTile; lane += kGroupLanes) {
-    const Phase base = half_turns(all(frequency), load(w + lane));
-    Phase phase = base;
-    rotate_plane(phase, x + lane);
-    for (Size k = 1; k < planes; ++k) {
-      phase = {subtract_product(phase.cos * base.cos, phase.sin, base.sin),
-               add_product(phase.sin * base.cos, phase.cos, base.sin)};
-      rotate_plane(phase, x + 2 * k * kTile + lane);
-    }
-  }
-}
+void rotate(Turns turns, const double* w, double* x) { for_each_phase(turns, w, RotatePlane{x}); }
 
 void rescale(Size n, double* x, double* exponents) {
   for (Size lane = 0; lane < kTile; lane += kGroupLanes) {
@@ -167,6 +162,11 @@ void rescale(Size n, double* x, double* exponents) {
     for (Size row = 0; row < n; ++row) store(load(x + row * kTile + lane) * factor, x + row * kTile + lane);
     store(load(exponents + lane) + exponent_of(power), exponents + lane);
   }
+}
+
+void add_multiple(Size n, const double* w, const double* x, double* y) {
+  for (Size at = 0; at < n * kTile; at += kGroupLanes)
+    store(add_product(load(y + at), load(w + at % kTile), load(x + at)), y + at);
 }
 
 void dot(Size n, const double* x, const double* y, double* result) {
@@ -185,8 +185,10 @@ const Kernels* kernel_table() {
                              multiply_and_turn,
                              add_turn,
                              rotate,
-                             rotate_harmonic,
+                             small_euler_steps,
+                             small_splitting_steps,
                              rescale,
+                             add_multiple,
                              dot,
                              HWY_TARGET == HWY_AVX3 ? "AVX-512" : hwy::TargetName(HWY_TARGET)};
   return &table;

@@ -4,7 +4,7 @@
 #include <cstdint>
 
 // The vector code of the simulations. It works on tiles: kTile paths side by side, so that a tile of n rows holds
-// state i of path p at [i·kTile + p]. Rows are aligned to 64 bytes. Lanes never mix, and every lane sees the same
+// state i of path p at [i·kTile + p]. Rows are best aligned to 64 bytes. Lanes never mix, and every lane sees the same
 // operations in the same order, whatever the vector width.
 
 namespace noisestab::detail {
@@ -14,6 +14,17 @@ inline constexpr std::ptrdiff_t kTile = 32;
 inline constexpr std::ptrdiff_t kPanelRows = 6;
 /// No normal number from `normals` is larger in size.
 inline constexpr double kLargestNormal = 8.5;
+
+/// Up to this size a state fits in the registers.
+inline constexpr std::ptrdiff_t kLargestSmall = 8;
+
+/// The frequencies of one or more planes.
+struct Turns {
+  std::ptrdiff_t planes;
+  const double* frequencies;
+  /// They are f, 2f, 3f, ..., so one sine and cosine give all.
+  bool harmonic;
+};
 
 /// In the comments, M is a packed n×n matrix, w a row of weights, and Ω turns the planes of the rows (0, 1), (2, 3),
 /// ... with the given frequencies. An output may be the same tile as `base`, but no other input.
@@ -35,12 +46,18 @@ struct Kernels {
   /// y = base + w ⊙ Ωx
   void (*add_turn)(Size n, const double* frequencies, const double* w, const double* x, const double* base, double* y);
   /// x ← exp(π w ⊙ Ω) x
-  void (*rotate)(Size planes, const double* frequencies, const double* w, double* x);
-  /// The same for the frequencies f, 2f, 3f, ..., from one sine and cosine.
-  void (*rotate_harmonic)(Size planes, double frequency, const double* w, double* x);
+  void (*rotate)(Turns turns, const double* w, double* x);
+
+  /// For 2 ≤ n ≤ kLargestSmall and a row of weights for each step: x ← Mx + w ⊙ Ωx, and x ← M exp(π w ⊙ Ω) x.
+  void (*small_euler_steps)(Size n, const double* matrix, const double* frequencies, const double* w, Size steps,
+                            double* x);
+  void (*small_splitting_steps)(Size n, const double* matrix, const Turns& turns, const double* w, Size steps,
+                                double* x);
 
   /// Divides each path by the power of two that brings its largest entry into [1, 2), and adds it to `exponents`.
   void (*rescale)(Size n, double* x, double* exponents);
+  /// y += w ⊙ x
+  void (*add_multiple)(Size n, const double* w, const double* x, double* y);
   /// The row of dot products xᵀy.
   void (*dot)(Size n, const double* x, const double* y, double* result);
 

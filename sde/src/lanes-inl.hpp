@@ -44,12 +44,12 @@ HWY_INLINE Group<T> all(T value) {
 }
 template <class T>
 HWY_INLINE Group<T> load(const T* from) {
-  NOISESTAB_FOR_EACH(Group<T>, hn::Load(Tag<T>(), from + i * kVectorLanes));
+  NOISESTAB_FOR_EACH(Group<T>, hn::LoadU(Tag<T>(), from + i * kVectorLanes));
 }
 template <class T>
 HWY_INLINE void store(const Group<T>& a, T* to) {
   HWY_UNROLL(4)
-  for (Size i = 0; i < kVectors; ++i) hn::Store(a.v[i], Tag<T>(), to + i * kVectorLanes);
+  for (Size i = 0; i < kVectors; ++i) hn::StoreU(a.v[i], Tag<T>(), to + i * kVectorLanes);
 }
 
 template <class T>
@@ -79,6 +79,10 @@ HWY_INLINE Bits operator|(const Bits& a, const Bits& b) { NOISESTAB_FOR_EACH(Bit
 HWY_INLINE Bits operator&(const Bits& a, const Bits& b) { NOISESTAB_FOR_EACH(Bits, hn::And(a.v[i], b.v[i])); }
 HWY_INLINE Bits xor3(const Bits& a, const Bits& b, const Bits& c) {
   NOISESTAB_FOR_EACH(Bits, hn::Xor3(a.v[i], b.v[i], c.v[i]));
+}
+/// (a & mask) | rest
+HWY_INLINE Bits blend_low(const Bits& a, std::uint64_t mask, std::uint64_t rest) {
+  NOISESTAB_FOR_EACH(Bits, hn::OrAnd(hn::Set(Tag<std::uint64_t>(), rest), a.v[i], hn::Set(Tag<std::uint64_t>(), mask)));
 }
 template <int Count>
 HWY_INLINE Bits shift_left(const Bits& a) {

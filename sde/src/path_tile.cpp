@@ -2,7 +2,16 @@
 
 #include <algorithm>
 
+#include "checks.hpp"
+
 namespace noisestab::detail {
+
+void require_paths(std::int64_t paths, std::int64_t first_path) {
+  require_positive("paths", static_cast<double>(paths));
+  require_nonnegative("first_path", static_cast<double>(first_path));
+  if (std::max(paths, first_path) > 1'000'000'000'000'000)
+    throw std::invalid_argument("paths and first_path must be at most 1e15.");
+}
 
 Row ScaledTile::squared_norms(Index used) {
   rescale();

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "parallel.hpp"
+#include "job.hpp"
 #include "random.hpp"
 #include "stepper.hpp"
 
@@ -33,16 +33,26 @@ void advance_tiles(const Stepper& stepper, std::span<ScaledTile> vectors, std::i
   return std::ldexp(value, static_cast<int>(std::clamp(exponent, -1e4, 1e4)));
 }
 
-/// Paths in blocks of whole tiles. The blocks depend on the number of paths alone, and there are at most 8192.
-struct PathBlocks {
-  explicit PathBlocks(std::int64_t count) : paths(count), size(kTile * ((count - 1) / (8192 * kTile) + 1)) {}
+void require_paths(std::int64_t paths, std::int64_t first_path);
 
-  [[nodiscard]] Index count() const { return (paths - 1) / size + 1; }
-  [[nodiscard]] std::int64_t begin(Index block) const { return block * size; }
-  [[nodiscard]] std::int64_t end(Index block) const { return std::min(paths, (block + 1) * size); }
-
-  std::int64_t paths;
-  std::int64_t size;
-};
+/// Calls sample(first path, paths in the tile, sums, tick) for every tile of paths, and merges the sums of blocks of
+/// tiles in order. The blocks depend on the number of paths alone, and there are at most 8192.
+template <class Sums, class Sample>
+[[nodiscard]] Sums reduce_tiles(std::int64_t paths, const Execution& execution, const Sample& sample) {
+  const std::int64_t size = kTile * ((paths - 1) / (8192 * kTile) + 1);
+  const auto compute = [&](Index block, const Tick& tick) {
+    const std::int64_t begin = block * size;
+    const std::int64_t end = std::min(paths, begin + size);
+    Sums sums;
+    for (std::int64_t first = begin; first < end; first += kTile) {
+      const Index used = std::min(kTile, end - first);
+      const double share = static_cast<double>(used) / static_cast<double>(end - begin);
+      sample(first, used, sums, Tick([&](double fraction) { tick(share * fraction); }));
+    }
+    return sums;
+  };
+  return reduce_blocks<Sums>((paths - 1) / size + 1, execution, compute,
+                             [](Sums& total, Sums part) { total.merge(std::move(part)); });
+}
 
 }  // namespace noisestab::detail

@@ -24,6 +24,12 @@ class NormalSource {
   /// The next `count` rows. They are valid until the next call.
   [[nodiscard]] std::span<const Row> take(std::ptrdiff_t count);
 
+  /// One lane goes on from where it stands in a source that has run ahead. A number that was made there but not taken
+  /// is skipped. Nothing may have been taken from this source since it was copied.
+  void adopt(const NormalSource& ahead, std::ptrdiff_t lane) {
+    for (std::size_t word = 0; word < state_.size(); ++word) state_[word][lane] = ahead.state_[word][lane];
+  }
+
  private:
   const Kernels* kernels_ = &kernels();
   std::array<RowOf<std::uint64_t>, 4> state_{};

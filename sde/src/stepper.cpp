@@ -25,7 +25,13 @@ class Splitting : public Stepper {
                Scratch& scratch) const override {
     // Neighbouring half steps of the drift merge into one product.
     if (opens) flow_.half.apply(kernels_, x, scratch.first);
-    for (Index step = 0; step < steps; ++step) {
+    Index step = 0;
+    if (processes == 1 && channels_[0].is_leading() && std::ssize(x) <= kLargestSmall) {
+      step = closes ? steps - 1 : steps;
+      kernels_.small_splitting_steps(std::ssize(x), flow_.whole.data(), channels_[0].turns(), normals[0].data(), step,
+                                     lanes(x));
+    }
+    for (; step < steps; ++step) {
       for (const ChannelExponential& channel : channels_) {
         channel.apply(kernels_, normals[step * processes + channel.process()], x, scratch.first, scratch.second);
       }
@@ -60,6 +66,11 @@ class Explicit : public Stepper {
 
   void advance(Tile& x, std::span<const Row> normals, Index steps, bool /*opens*/, bool /*closes*/,
                Scratch& scratch) const override {
+    if (scheme_ == Scheme::euler_maruyama && processes == 1 && channels_[0].frequencies() != nullptr &&
+        std::ssize(x) <= kLargestSmall) {
+      return kernels_.small_euler_steps(std::ssize(x), drift_.data(), channels_[0].frequencies(), normals[0].data(),
+                                        steps, lanes(x));
+    }
     Tile& y = scratch.first;
     Tile& u = scratch.second;
     for (Index step = 0; step < steps; ++step) {

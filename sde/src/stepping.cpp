@@ -7,6 +7,7 @@
 #include "kernels.hpp"
 #include "parallel.hpp"
 #include "scheme_rate.hpp"
+#include "step_choice.hpp"
 
 namespace noisestab {
 namespace {
@@ -42,12 +43,12 @@ double resolving_step(const LinearSde& system) {
 }
 
 /// Steps in each interval, within a quarter of the fewest that meet the tolerance.
-double automatic_steps(const LinearSde& system, const detail::SchemeRates& rates, Scheme scheme, double interval,
+double automatic_steps(double longest, const detail::SchemeRates& rates, Scheme scheme, double interval,
                        double tolerance) {
   const auto excess = [&](double steps) {
     return std::abs(rates.rate(scheme, interval / steps, 1e-3 * tolerance) - rates.exact()) / tolerance;
   };
-  double steps = steps_to_cover(interval, resolving_step(system));
+  double steps = steps_to_cover(interval, longest);
   while (steps <= kMostSteps) {
     // The error may pass through zero by chance, so half the step has to do as well.
     double ratio = excess(steps);
@@ -72,6 +73,10 @@ double default_tolerance(double mean_square_abscissa, double end_time) {
 }
 
 TimeGrid plan_steps(const LinearSde& system, const StepOptions& options) {
+  return detail::plan_grid(system, options, detail::kInfinity);
+}
+
+TimeGrid detail::plan_grid(const LinearSde& system, const StepOptions& options, double longest) {
   const detail::SerialBlas serial;
   detail::require_positive("end_time", options.end_time);
   if (options.step) detail::require_positive("step", *options.step);
@@ -83,9 +88,10 @@ TimeGrid plan_steps(const LinearSde& system, const StepOptions& options) {
   const double interval = options.end_time / static_cast<double>(records);
   const detail::SchemeRates rates(system);
   const double tolerance = options.tolerance.value_or(default_tolerance(rates.exact(), options.end_time));
-  const double steps = static_cast<double>(records) *
-                       (options.step ? steps_to_cover(interval, *options.step)
-                                     : automatic_steps(system, rates, options.scheme, interval, tolerance));
+  const double steps =
+      static_cast<double>(records) * (options.step ? steps_to_cover(interval, *options.step)
+                                                   : automatic_steps(std::min(longest, resolving_step(system)), rates,
+                                                                     options.scheme, interval, tolerance));
   if (steps > kMostSteps) {
     throw std::invalid_argument(
         fmt::format("A path would take more than {:g} steps: {}, or a shorter end_time.", kMostSteps,
@@ -98,6 +104,7 @@ TimeGrid plan_steps(const LinearSde& system, const StepOptions& options) {
   const double allowed =
       std::max({0.02 * std::abs(rates.exact()), 0.05 / options.end_time, options.step ? 0 : tolerance});
   grid.step_too_large = !(std::abs(grid.scheme_abscissa - rates.exact()) <= allowed);
+  grid.order = scheme_order(system, options.scheme);
   return grid;
 }
 

@@ -67,11 +67,7 @@ ChannelExponential::ChannelExponential(const Channel& channel, double scale, dou
 void ChannelExponential::apply(const Kernels& kernels, const Row& w, Tile& x, Tile& scratch, Tile& more_scratch) const {
   if (half_turns_.size() > 0) {
     into_planes_.apply(kernels, x, scratch);
-    if (harmonic_) {
-      kernels.rotate_harmonic(half_turns_.size(), half_turns_(0), w.data(), lanes(x));
-    } else {
-      kernels.rotate(half_turns_.size(), half_turns_.data(), w.data(), lanes(x));
-    }
+    kernels.rotate(turns(), w.data(), lanes(x));
     out_of_planes_.apply(kernels, x, scratch);
   }
   for (Index piece = 0; piece < pieces_ && terms_ > 0; ++piece) {

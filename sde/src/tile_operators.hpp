@@ -54,6 +54,9 @@ class ChannelExponential {
   [[nodiscard]] Index process() const { return process_; }
   /// A bound of |log| of the factor by which it changes a norm.
   [[nodiscard]] double growth() const { return growth_; }
+  /// Whether it is just a rotation by `turns` in the planes of the tile.
+  [[nodiscard]] bool is_leading() const { return half_turns_.size() > 0 && into_planes_.empty(); }
+  [[nodiscard]] Turns turns() const { return {half_turns_.size(), half_turns_.data(), harmonic_}; }
   void apply(const Kernels& kernels, const Row& w, Tile& x, Tile& scratch, Tile& more_scratch) const;
 
  private:

@@ -44,7 +44,6 @@ Abscissa Analyser::analyse(const LinearSde& system, Accuracy accuracy) {
 }
 
 std::optional<double> Analyser::estimate(const LinearSde& system, double tolerance) {
-  
   const SerialBlas serial;
   const ScaledSystem scaled = scalings(system).front();
   const MomentOperator op = moment_operator(scaled.system, planes_);

@@ -148,8 +148,8 @@ class GainCurve {
 
   [[nodiscard]] double top_level() const { return std::ranges::max(levels_); }
 
-  /// For a large system, an estimate will do where it lies clearly above all levels. Empty if none can be had, and there
-  /// is no dense method to fall back on either.
+  /// For a large system, an estimate will do where it lies clearly above all levels. Empty if none can be had, and
+  /// there is no dense method to fall back on either.
   std::optional<double> rough_sample(double gain) {
     const LinearSde system = design_.system(plant_, gain);
     const auto above = samples_.upper_bound(gain);

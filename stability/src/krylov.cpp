@@ -13,7 +13,6 @@ namespace {
 constexpr Index kCapacity = 32;
 constexpr Index kKept = 6;
 
-
 }  // namespace
 
 RecyclingSolver::RecyclingSolver(const MomentOperator& op, std::unique_ptr<Resolvent> preconditioner,

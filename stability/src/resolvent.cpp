@@ -42,7 +42,6 @@ Matrix ito_drift(const MomentOperator& op) {
 }  // namespace
 
 std::vector<Method> methods_for(const MomentOperator& op) {
-  
   if (op.is_lyapunov) return {Method::lyapunov};
   if (op.n <= kLargestDense) return {Method::dense};
   std::vector<Method> methods{Method::weak_noise, Method::strong_noise};

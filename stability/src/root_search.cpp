@@ -100,7 +100,7 @@ Located locate(const MomentOperator& op, Resolvent& resolvent, Bracket start, Ac
     Solution solution = resolvent.solve(shift, identity, smoothing > 0 ? 1e-4 : kProbeTolerance);
     if (!solution.converged) {
       highest_failure = std::max(highest_failure, shift);
- ++failures;
+      ++failures;
       return {Side::below};
     }
     x = std::move(solution.x);

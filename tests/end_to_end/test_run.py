@@ -58,7 +58,7 @@ def test_every_example_runs_and_its_resolved_config_repeats_it(config):
     assert plots
     for plot in plots:
         labels = [text.text for text in ElementTree.parse(plot).iter("{http://www.w3.org/2000/svg}text")]
-        assert {"time", "gain", "p"} & set(labels)
+        assert {"time", "gain", "p", "index", "final gain"} & set(labels)
         assert not re.search(r"\b(nan|inf)\b", plot.read_text())
 
 
@@ -149,3 +149,36 @@ def test_own_noise_can_put_the_target_out_of_reach():
     config = SADDLE + 'noise = [[[0, 1], [1, 0]]]\ncalculus = "ito"\n[stabilizer]'
     message = noisestab("run", write("c.toml", config), status=3).stderr
     assert "takes A1 to 0, because of its own noise" in message
+
+
+def test_paths_can_decay_while_the_mean_square_grows():
+    summary = answer("run", CONFIGS / "lyapunov.toml", "--out", "out")
+    assert summary["systems"][0]["verdict"] == "unstable" and summary["systems"][0]["almost_every_path"] == "decays"
+    run = summary["lyapunov"][0]
+    assert sum(run["exponents"]) == pytest.approx(-1) and len(run["stderr"]) == 2
+    second = next(moment for moment in run["moments"] if moment["p"] == 2)
+    assert abs(second["rate"] - run["mean_square_abscissa"]) < 4 * second["stderr"]
+    assert "exact g(2)" in Path("out/moments_1.svg").read_text()
+    assert answer("run", CONFIGS / "paper_noise_sweep.toml",
+                  *settings("stabilizer.gain=5"))["systems"][1]["almost_every_path"] == "undecided"
+
+
+def test_the_top_exponent_does_not_depend_on_the_initial_state():
+    summary = answer("run", write("c.toml", SADDLE + "[lyapunov]\nend_time = 200\ninitial = [0, 1]"))
+    assert summary["lyapunov"][0]["exponents"] == [pytest.approx(1)]
+
+
+def test_two_systems_get_independent_noise():
+    system = '[[system]]\ndrift = [[0]]\nnoise = [[[1]]]\ncalculus = "ito"\n'
+    noisestab("run", write("c.toml", 2 * system + "[monte_carlo]\nend_time = 1\nrecords = 1\nkeep_paths = 2000"))
+    ends = [float(row["log_norm"]) for row in table("results/c/paths.csv") if row["time"] == "1"]
+    assert abs(np.corrcoef(ends[:2000], ends[2000:])[0, 1]) < 4 / 2000 ** 0.5
+
+
+def test_every_simulation_is_the_same_on_any_number_of_threads():
+    more = settings("adaptive.paths=100", "adaptive.end_time=5", "lyapunov.end_time=5", "lyapunov.paths=1100",
+                    "lyapunov.exponents=all", "lyapunov.moments=[3]")
+    for threads in (1, 5):
+        summary = answer("run", CONFIGS / "adaptive_noise.toml", *more, "--threads", threads, "--out", threads)
+    assert contents("1") == contents("5")
+    assert "gain_not_settled" in codes(summary) and len(table("1/final_gains.csv")) == 202

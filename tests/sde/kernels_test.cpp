@@ -44,10 +44,10 @@ TEST(Generator, NormalsAreTheBoxMullerTransformToRounding) {
     for (std::size_t k = 0; k < bits.size(); k += 2) {
       for (Index lane = 0; lane < kTile; ++lane) {
         const auto uniform = [&](std::size_t row) {
-          return std::ldexp(static_cast<long double>(bits[row][lane] >> 12), -52);
+          return std::ldexp(static_cast<long double>(bits[row][lane] << 12 >> 12), -52);
         };
         const long double radius = std::sqrt(-2 * std::log(1 - uniform(k)));
-        const long double angle = std::numbers::pi_v<long double> * (uniform(k + 1) - 0.5L + (bits[k + 1][lane] & 1));
+        const long double angle = std::numbers::pi_v<long double> * (uniform(k + 1) - 0.5L + (bits[k + 1][lane] >> 63));
         ASSERT_LE(
             std::hypot(normals[k][lane] - radius * std::cos(angle), normals[k + 1][lane] - radius * std::sin(angle)),
             1e-15 * radius);

@@ -24,6 +24,16 @@ enum class Scheme {
 /// the mean-square abscissa as the step shrinks. NaN if the eigenvalue iteration does not converge.
 [[nodiscard]] double scheme_abscissa(const LinearSde& system, Scheme scheme, double step);
 
+/// The powers of the step with which the errors of paths, and of moments, fall at least. Infinite if there is no error.
+struct SchemeOrder {
+  double strong = 0;
+  double weak = 0;
+  bool channels_commute = true;
+};
+
+/// The orders that hold for this system. They depend on which of its matrices commute.
+[[nodiscard]] SchemeOrder scheme_order(const LinearSde& system, Scheme scheme);
+
 struct StepOptions {
   double end_time = 1;
   Scheme scheme = Scheme::splitting;
@@ -48,6 +58,7 @@ struct TimeGrid {
   /// The two abscissae differ by more than 2% and more than 0.05/end_time, and by more than an automatic step's
   /// tolerance.
   bool step_too_large = false;
+  SchemeOrder order{};
 
   [[nodiscard]] double time(Index record) const {
     return record == records ? end_time : end_time * static_cast<double>(record) / static_cast<double>(records);
