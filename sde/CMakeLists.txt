@@ -5,6 +5,7 @@ noisestab_library(sde
   src/kernels.cpp
   src/lyapunov.cpp
   src/moment_exponents.cpp
+  src/normals.cpp
   src/path_tile.cpp
   src/quantile_sketch.cpp
   src/random.cpp
@@ -15,7 +16,7 @@ noisestab_library(sde
   src/stepping.cpp
   src/tile_operators.cpp
   src/working_system.cpp)
-noisestab_vector_sources(src/kernels.cpp)
+noisestab_vector_sources(src/kernels.cpp src/normals.cpp)
 target_link_libraries(noisestab_sde PUBLIC noisestab::stability
   PRIVATE hwy::hwy $<BUILD_INTERFACE:noisestab_core_internal> $<BUILD_INTERFACE:noisestab_stability_internal>
           $<BUILD_INTERFACE:Boost::headers>)

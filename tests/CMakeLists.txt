@@ -28,7 +28,7 @@ noisestab_test_folder(stability
           reference_abscissa.cpp second_moment_test.cpp wide_test.cpp
   LIBRARIES noisestab_core_internal noisestab_stability_internal PkgConfig::GMP)
 noisestab_test_folder(sde
-  SOURCES adaptive_test.cpp ensemble_test.cpp kernels_test.cpp lyapunov_test.cpp schemes_test.cpp
+  SOURCES adaptive_test.cpp ensemble_test.cpp lyapunov_test.cpp random_test.cpp schemes_test.cpp
           statistics_test.cpp stepping_test.cpp
   LIBRARIES noisestab_core_internal noisestab_sde_internal hwy::hwy)
 

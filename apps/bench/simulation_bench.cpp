@@ -21,7 +21,10 @@ class Simulation {
   /// Frequencies that are not 1, 2, 3, ... cost the splitting scheme a sine and a cosine for each plane.
   explicit Simulation(Index n, bool harmonic = true)
       : system_(design(n, harmonic).system(0, 4 / static_cast<double>(n))),
-        paths_(n <= 16 ? 128 : 32),
+        paths_(n <= 7    ? 1024
+               : n <= 16 ? 256
+               : n <= 64 ? 64
+                         : 32),
         steps_(n <= 64 ? 40'000 : 10'000) {}
 
   [[nodiscard]] double nanoseconds(double seconds) const {
@@ -113,8 +116,7 @@ BENCHMARK(numpy_peer)->Apply(simulation_sizes);
 
 void two_threads(benchmark::State& state) {
   const Simulation simulation(6);
-  const auto times =
-      race(state, {simulation.ours(Scheme::splitting, 1, 32), simulation.ours(Scheme::splitting, 2, 32)});
+  const auto times = race(state, {simulation.ours(Scheme::splitting, 1, 8), simulation.ours(Scheme::splitting, 2, 8)});
   state.counters["speedup"] = times[0] / times[1];
 }
 BENCHMARK(two_threads)->Iterations(7)->Unit(benchmark::kSecond);

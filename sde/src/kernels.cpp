@@ -1,5 +1,7 @@
 #include "kernels.hpp"
 
+// As many as leave room in the registers for the sums of a whole panel.
+#define NOISESTAB_WIDEST_GROUP 4
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "kernels.cpp"
 #include <hwy/foreach_target.h>
@@ -10,29 +12,7 @@
 HWY_BEFORE_NAMESPACE();
 namespace noisestab::detail::HWY_NAMESPACE {
 
-void random_bits(std::uint64_t* state, std::uint64_t* bits, Size rows) {
-  for (Size lane = 0; lane < kTile; lane += kGroupLanes) fill_bits(state + lane, bits + lane, rows);
-}
-
-void normals(std::uint64_t* state, double* values, Size rows) {
-  constexpr Size kBatch = 32;
-  alignas(64) std::uint64_t bits[kBatch * kTile];
-  for (Size done = 0; done < rows; done += kBatch, values += kBatch * kTile) {
-    const Size count = std::min(kBatch, rows - done);
-    random_bits(state, bits, count);
-    for (Size row = 0; row < count; row += 2) {
-      for (Size at = row * kTile; at < (row + 1) * kTile; at += kGroupLanes) {
-        const Reals radius = square_root(minus_two_log(all(2.0) - uniform_from_one(load(bits + at))));
-        // The low bits give an angle in the right half plane, and the top bit turns it by π or not.
-        const Bits angle = load(bits + at + kTile);
-        const Phase phase = small_phase(uniform_from_one(angle) - all(1.5));
-        const Reals signed_radius = as_reals(as_bits(radius) ^ (angle & all(std::uint64_t{1} << 63)));
-        store(phase.cos * signed_radius, values + at);
-        store(phase.sin * signed_radius, values + at + kTile);
-      }
-    }
-  }
-}
+namespace {
 
 // What happens to the finished rows of a product: to a plane of two, or to the last row of an odd n.
 
@@ -178,9 +158,7 @@ void dot(Size n, const double* x, const double* y, double* result) {
 }
 
 const Kernels* kernel_table() {
-  static const Kernels table{random_bits,
-                             normals,
-                             multiply,
+  static const Kernels table{multiply,
                              add_weighted_product,
                              multiply_and_turn,
                              add_turn,
@@ -194,6 +172,7 @@ const Kernels* kernel_table() {
   return &table;
 }
 
+}  // namespace
 }  // namespace noisestab::detail::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 

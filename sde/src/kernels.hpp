@@ -12,7 +12,7 @@ namespace noisestab::detail {
 inline constexpr std::ptrdiff_t kTile = 32;
 /// A packed matrix is a run of panels of this many rows, the last perhaps of fewer, each stored column by column.
 inline constexpr std::ptrdiff_t kPanelRows = 6;
-/// No normal number from `normals` is larger in size.
+/// No normal number that we draw is larger in size.
 inline constexpr double kLargestNormal = 8.5;
 
 /// Up to this size a state fits in the registers.
@@ -30,11 +30,6 @@ struct Turns {
 /// ... with the given frequencies. An output may be the same tile as `base`, but no other input.
 struct Kernels {
   using Size = std::ptrdiff_t;
-
-  /// Advances xoshiro256++ in each lane; `state` has four rows.
-  void (*random_bits)(std::uint64_t* state, std::uint64_t* bits, Size rows);
-  /// Standard normal numbers by the Box–Muller method: each two outputs of the generator give two rows.
-  void (*normals)(std::uint64_t* state, double* values, Size rows);
 
   /// y = Mx
   void (*multiply)(Size n, const double* matrix, const double* x, double* y);

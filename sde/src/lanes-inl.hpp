@@ -1,4 +1,5 @@
 // A few vectors that are handled as one. Issuing each operation for all of them in turn hides its latency.
+// The including file sets NOISESTAB_WIDEST_GROUP, the number of vectors on a machine with 32 registers.
 // Highway includes this file once for each instruction set.
 
 #if defined(NOISESTAB_LANES_INL) == defined(HWY_TARGET_TOGGLE)
@@ -14,6 +15,7 @@
 
 HWY_BEFORE_NAMESPACE();
 namespace noisestab::detail::HWY_NAMESPACE {
+namespace {
 namespace hn = hwy::HWY_NAMESPACE;
 
 using Size = std::ptrdiff_t;
@@ -21,8 +23,7 @@ template <class T>
 using Tag = hn::CappedTag<T, 8>;
 
 constexpr Size kVectorLanes = hn::MaxLanes(Tag<double>());
-/// As many as leave room in the registers for the sums of a whole panel.
-constexpr Size kVectors = kVectorLanes == 8 ? 4 : 2;
+constexpr Size kVectors = kVectorLanes == 8 ? NOISESTAB_WIDEST_GROUP : 2;
 constexpr Size kGroupLanes = kVectors * kVectorLanes;
 
 template <class T>
@@ -61,7 +62,6 @@ HWY_INLINE Group<T> operator-(const Group<T>& a, const Group<T>& b) {
   NOISESTAB_FOR_EACH(Group<T>, hn::Sub(a.v[i], b.v[i]));
 }
 HWY_INLINE Reals operator*(const Reals& a, const Reals& b) { NOISESTAB_FOR_EACH(Reals, hn::Mul(a.v[i], b.v[i])); }
-HWY_INLINE Reals operator/(const Reals& a, const Reals& b) { NOISESTAB_FOR_EACH(Reals, hn::Div(a.v[i], b.v[i])); }
 HWY_INLINE Reals square_root(const Reals& a) { NOISESTAB_FOR_EACH(Reals, hn::Sqrt(a.v[i])); }
 HWY_INLINE Reals larger_magnitude(const Reals& largest, const Reals& a) {
   NOISESTAB_FOR_EACH(Reals, hn::Max(largest.v[i], hn::Abs(a.v[i])));
@@ -101,6 +101,7 @@ HWY_INLINE Reals as_reals(const Bits& a) { NOISESTAB_FOR_EACH(Reals, hn::BitCast
 
 #undef NOISESTAB_FOR_EACH
 
+}  // namespace
 }  // namespace noisestab::detail::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 

@@ -1,5 +1,7 @@
 #include "random.hpp"
 
+#include "normals.hpp"
+
 namespace noisestab::detail {
 namespace {
 
@@ -36,7 +38,7 @@ std::span<const Row> NormalSource::take(std::ptrdiff_t count) {
   const std::ptrdiff_t kept = has_spare_ ? 1 : 0;
   if (has_spare_) rows_[0] = spare_;
   has_spare_ = (count - kept) % 2 == 1;
-  kernels_->normals(state_[0].data(), rows_[kept].data(), count - kept + (has_spare_ ? 1 : 0));
+  fill_normals(state_[0].data(), rows_[kept].data(), count - kept + (has_spare_ ? 1 : 0));
   if (has_spare_) spare_ = rows_[count];
   return {rows_.data(), static_cast<std::size_t>(count)};
 }

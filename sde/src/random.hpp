@@ -31,7 +31,6 @@ class NormalSource {
   }
 
  private:
-  const Kernels* kernels_ = &kernels();
   std::array<RowOf<std::uint64_t>, 4> state_{};
   Tile rows_;
   /// The generator makes rows in pairs; this is the second of one, if it was not taken.

@@ -14,6 +14,7 @@
 
 HWY_BEFORE_NAMESPACE();
 namespace noisestab::detail::HWY_NAMESPACE {
+namespace {
 
 /// With `Exact`, each step rotates by the cosines and sines in `noise`, two rows a plane, and then multiplies.
 /// Otherwise it is the Euler–Maruyama step with one row of weights.
@@ -105,6 +106,7 @@ inline void small_splitting_steps(Size n, const double* matrix, const Turns& tur
   }
 }
 
+}  // namespace
 }  // namespace noisestab::detail::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 

@@ -1,6 +1,7 @@
 #include <algorithm>
 #include <numbers>
 
+#include "normals.hpp"
 #include "random.hpp"
 #include "sde/instruction_sets.hpp"
 #include "support/systems.hpp"
@@ -26,7 +27,7 @@ TEST(Generator, GivesThePublishedOutputsOfXoshiro256PlusPlus) {
     BitRows state(4);
     for (std::size_t word = 0; word < 4; ++word) state[word].fill(word + 1);
     BitRows bits(published.size());
-    detail::kernels().random_bits(state[0].data(), bits[0].data(), std::ssize(bits));
+    detail::fill_bits(state[0].data(), bits[0].data(), std::ssize(bits));
     for (std::size_t k = 0; k < bits.size(); ++k) EXPECT_EQ(std::ranges::count(bits[k], published[k]), kTile);
   });
 }
@@ -38,7 +39,7 @@ TEST(Generator, NormalsAreTheBoxMullerTransformToRounding) {
       for (std::size_t word = 0; word < 4; ++word) state[word][lane] = detail::generator_state({7, 0, lane})[word];
     }
     BitRows bits(2000);
-    detail::kernels().random_bits(state[0].data(), bits[0].data(), std::ssize(bits));
+    detail::fill_bits(state[0].data(), bits[0].data(), std::ssize(bits));
     detail::NormalSource source({7, 0, 0});
     const auto normals = source.take(std::ssize(bits));
     for (std::size_t k = 0; k < bits.size(); k += 2) {
