@@ -21,8 +21,7 @@ class Simulation {
   /// Frequencies that are not 1, 2, 3, ... cost the splitting scheme a sine and a cosine for each plane.
   explicit Simulation(Index n, bool harmonic = true)
       : system_(design(n, harmonic).system(0, 4 / static_cast<double>(n))),
-        paths_(n <= 7    ? 1024
-               : n <= 16 ? 256
+        paths_(n <= 16   ? 1024
                : n <= 64 ? 64
                          : 32),
         steps_(n <= 64 ? 40'000 : 10'000) {}

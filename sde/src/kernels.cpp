@@ -111,6 +111,16 @@ void multiply_and_turn(Size n, const double* matrix, const double* x, const doub
   product(n, matrix, x, AddTurn{frequencies, w, z, y});
 }
 
+void euler_steps(Size n, const double* matrix, const double* frequencies, const double* w, Size steps, double* x,
+                 double* scratch) {
+  if (n <= kLargestSmall) return register_steps_of_size<false>(n, matrix, frequencies, w, steps, x);
+  for (Size step = 0; step < steps; ++step) {
+    product(n, matrix, x, AddTurn{frequencies, w + step * kTile, x, scratch});
+    std::swap(x, scratch);
+  }
+  if (steps % 2 == 1) std::copy_n(x, n * kTile, scratch);
+}
+
 void add_turn(Size n, const double* frequencies, const double* w, const double* x, const double* base, double* y) {
   const AddTurn finish{frequencies, w, x, y};
   for (Size lane = 0; lane < kTile; lane += kGroupLanes) {
@@ -163,7 +173,7 @@ const Kernels* kernel_table() {
                              multiply_and_turn,
                              add_turn,
                              rotate,
-                             small_euler_steps,
+                             euler_steps,
                              small_splitting_steps,
                              rescale,
                              add_multiple,

@@ -43,9 +43,10 @@ struct Kernels {
   /// x ← exp(π w ⊙ Ω) x
   void (*rotate)(Turns turns, const double* w, double* x);
 
-  /// For 2 ≤ n ≤ kLargestSmall and a row of weights for each step: x ← Mx + w ⊙ Ωx, and x ← M exp(π w ⊙ Ω) x.
-  void (*small_euler_steps)(Size n, const double* matrix, const double* frequencies, const double* w, Size steps,
-                            double* x);
+  /// Many steps with a row of weights each. First x ← Mx + w ⊙ Ωx, which needs a scratch tile.
+  void (*euler_steps)(Size n, const double* matrix, const double* frequencies, const double* w, Size steps, double* x,
+                      double* scratch);
+  /// Then x ← M exp(π w ⊙ Ω) x, for n ≤ kLargestSmall.
   void (*small_splitting_steps)(Size n, const double* matrix, const Turns& turns, const double* w, Size steps,
                                 double* x);
 

@@ -88,11 +88,6 @@ struct StorePhase {
   }
 };
 
-inline void small_euler_steps(Size n, const double* matrix, const double* frequencies, const double* w, Size steps,
-                              double* x) {
-  register_steps_of_size<false>(n, matrix, frequencies, w, steps, x);
-}
-
 inline void small_splitting_steps(Size n, const double* matrix, const Turns& turns, const double* w, Size steps,
                                   double* x) {
   constexpr Size kBatch = 8;

@@ -66,10 +66,9 @@ class Explicit : public Stepper {
 
   void advance(Tile& x, std::span<const Row> normals, Index steps, bool /*opens*/, bool /*closes*/,
                Scratch& scratch) const override {
-    if (scheme_ == Scheme::euler_maruyama && processes == 1 && channels_[0].frequencies() != nullptr &&
-        std::ssize(x) <= kLargestSmall) {
-      return kernels_.small_euler_steps(std::ssize(x), drift_.data(), channels_[0].frequencies(), normals[0].data(),
-                                        steps, lanes(x));
+    if (scheme_ == Scheme::euler_maruyama && processes == 1 && channels_[0].frequencies() != nullptr) {
+      return kernels_.euler_steps(std::ssize(x), drift_.data(), channels_[0].frequencies(), normals[0].data(), steps,
+                                  lanes(x), lanes(scratch.first));
     }
     Tile& y = scratch.first;
     Tile& u = scratch.second;
