@@ -3,6 +3,7 @@ project(noisestab VERSION 0.1.0 LANGUAGES CXX)
 
 option(NOISESTAB_BUILD_TESTS "Build the tests" OFF)
 option(NOISESTAB_BUILD_BENCHMARKS "Build the benchmarks" OFF)
+option(NOISESTAB_BUILD_FUZZERS "Build the fuzzers; needs Clang" OFF)
 option(NOISESTAB_WARNINGS_AS_ERRORS "Fail on compiler warnings" OFF)
 
 if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
@@ -23,6 +24,9 @@ target_link_libraries(noisestab_all INTERFACE noisestab::core noisestab::stabili
 
 add_subdirectory(apps)
 
+if(NOISESTAB_BUILD_TESTS OR NOISESTAB_BUILD_FUZZERS)
+  add_subdirectory(tests/fuzz)
+endif()
 if(NOISESTAB_BUILD_TESTS)
   enable_testing()
   add_subdirectory(tests)

@@ -10,16 +10,23 @@ function(noisestab_part name)
 endfunction()
 
 noisestab_part(formats
+  binary.cpp
+  bracket_matrix.cpp
   csv.cpp
   limits.cpp
+  matlab.cpp
   matrix_file.cpp
   matrix_market.cpp
+  npy.cpp
+  npz.cpp
   number.cpp
+  octave_text.cpp
   output_folder.cpp
   text.cpp
   text_cells.cpp
-  text_matrix.cpp)
-target_link_libraries(noisestab_formats PUBLIC noisestab::core fmt::fmt)
+  text_matrix.cpp
+  variables.cpp)
+target_link_libraries(noisestab_formats PUBLIC noisestab::core fmt::fmt PRIVATE PkgConfig::matio ZLIB::ZLIB)
 
 noisestab_part(config
   document.cpp
@@ -29,6 +36,7 @@ noisestab_part(config
 target_link_libraries(noisestab_config PUBLIC noisestab_formats noisestab::noisestab PRIVATE tomlplusplus::tomlplusplus)
 
 noisestab_part(experiments
+  footprint.cpp
   plan.cpp
   run.cpp
   warnings.cpp)
@@ -52,6 +60,7 @@ add_executable(noisestab
   cli/command_support.cpp
   cli/console.cpp
   cli/hollow_command.cpp
+  cli/inspect_command.cpp
   cli/main.cpp
   cli/range_command.cpp
   cli/study_commands.cpp)

@@ -32,6 +32,10 @@ noisestab_test_folder(sde
           statistics_test.cpp stepping_test.cpp
   LIBRARIES noisestab_core_internal noisestab_sde_internal hwy::hwy)
 
+noisestab_test_folder(apps
+  SOURCES config_test.cpp readers_test.cpp samples_test.cpp
+  LIBRARIES noisestab_sanitized_readers)
+
 # Runs of the program, checked with NumPy and SciPy. The system's Python comes first, since it has the packages.
 find_program(NOISESTAB_PYTHON python3 HINTS /usr/bin REQUIRED)
 file(GLOB scripts CONFIGURE_DEPENDS end_to_end/test_*.py)

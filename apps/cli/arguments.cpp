@@ -2,6 +2,8 @@
 
 #include <CLI/CLI.hpp>
 
+#include "formats/matrix_file.hpp"
+
 namespace noisestab::app {
 
 std::variant<Arguments, int> parse_arguments(int argc, const char* const* argv) {
@@ -18,6 +20,9 @@ std::variant<Arguments, int> parse_arguments(int argc, const char* const* argv) 
     command.add_option("--threads", arguments.threads, "Number of threads (default: all)")
         ->type_name("N")
         ->check(CLI::Range(1, 4096));
+    command.add_option("--format", arguments.format, "How matrices are written (default: mtx)")
+        ->type_name("FORMAT")
+        ->transform(CLI::IsMember({"mtx", "npy", "mat", "csv"}, CLI::ignore_case));
     command.add_flag("--quiet", arguments.quiet, "Print only warnings and errors");
     command.add_flag("--json", arguments.json, "Print the summary as JSON, and nothing else, on standard output");
   };
@@ -58,6 +63,9 @@ std::variant<Arguments, int> parse_arguments(int argc, const char* const* argv) 
       ->add_option("--point", arguments.point, "Find a unit vector that attains this point")
       ->type_name("X,Y[,Z]");
 
+  add_command("inspect", "Show a matrix as it is read, its trace, and whether it can be stabilized", "FILE",
+              "A matrix file; FILE:NAME picks a variable", 1);
+
   try {
     app.parse(argc, argv);
   } catch (const CLI::ParseError& error) {
@@ -68,8 +76,8 @@ std::variant<Arguments, int> parse_arguments(int argc, const char* const* argv) 
     return 2;
   }
   arguments.command = app.get_subcommands().front()->get_name();
-  arguments.out =
-      out.empty() ? "results" / std::filesystem::path(arguments.files.front()).stem() : std::filesystem::path(out);
+  const std::filesystem::path first = split_source(arguments.files.front()).file;
+  arguments.out = out.empty() ? "results" / first.stem() : std::filesystem::path(out);
   return arguments;
 }
 

@@ -16,6 +16,8 @@ struct Arguments {
   /// Empty if no point is asked for.
   std::string point;
   std::filesystem::path out;
+  /// Of the matrices written.
+  std::string format = "mtx";
   int threads = 0;
   bool quiet = false;
   bool json = false;

@@ -12,5 +12,6 @@ void run_command(const Arguments& arguments, Console& console);
 void check_command(const Arguments& arguments, Console& console);
 void hollow_command(const Arguments& arguments, Console& console);
 void range_command(const Arguments& arguments, Console& console);
+void inspect_command(const Arguments& arguments, Console& console);
 
 }  // namespace noisestab::app

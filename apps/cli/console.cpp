@@ -9,17 +9,12 @@
 #include <stdexcept>
 
 #include "formats/text.hpp"
+#include "report/words.hpp"
 
 namespace noisestab::app {
 namespace {
 
 using namespace std::chrono_literals;
-
-std::string duration_in_words(double seconds) {
-  if (seconds < 100) return fmt::format("{:.0f} s", std::max(seconds, 1.0));
-  if (seconds < 6000) return fmt::format("{:.0f} min", seconds / 60);
-  return seconds < 2e5 ? fmt::format("{:.1f} h", seconds / 3600) : fmt::format("{:.3g} days", seconds / 86400);
-}
 
 std::size_t terminal_columns() {
   winsize size{};

@@ -3,7 +3,7 @@
 #include "command_support.hpp"
 #include "commands.hpp"
 #include "formats/limits.hpp"
-#include "formats/matrix_market.hpp"
+
 #include "report/json.hpp"
 
 namespace noisestab::app {
@@ -102,7 +102,8 @@ void hollow_command(const Arguments& arguments, Console& console) {
                     arguments.form, result.residual.value_or(0)));
   }
   for (std::size_t k = 0; k < result.matrices.size(); ++k) {
-    folder.stage(k == 0 ? "V.mtx" : fmt::format("T{}.mtx", k), to_matrix_market(result.matrices[k]));
+    const std::string name = k == 0 ? "V" : fmt::format("T{}", k);
+    folder.stage_matrix(name, arguments.format, result.matrices[k], name);
   }
   deliver(arguments, console, folder, json, fmt::format("{}.\nResults: {}\n", result.meaning, folder.path().string()));
 }

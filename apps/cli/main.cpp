@@ -25,11 +25,9 @@ int main(int argc, char** argv) {
     const auto& arguments = std::get<Arguments>(parsed);
     const noisestab::detail::SerialBlas serial;
     Console console(arguments.quiet);
-    const std::map<std::string, decltype(&run_command)> commands{{"run", run_command},
-                                                                 {"stabilize", run_command},
-                                                                 {"check", check_command},
-                                                                 {"hollow", hollow_command},
-                                                                 {"range", range_command}};
+    const std::map<std::string, decltype(&run_command)> commands{
+        {"run", run_command},       {"stabilize", run_command}, {"check", check_command},
+        {"hollow", hollow_command}, {"range", range_command},   {"inspect", inspect_command}};
     commands.at(arguments.command)(arguments, console);
     return 0;
   } catch (const noisestab::NoSolution& error) {

@@ -4,7 +4,7 @@
 #include "commands.hpp"
 #include "formats/csv.hpp"
 #include "formats/limits.hpp"
-#include "formats/matrix_market.hpp"
+
 #include "formats/number.hpp"
 #include "formats/text_cells.hpp"
 #include "report/json.hpp"
@@ -112,9 +112,9 @@ void range_command(const Arguments& arguments, Console& console) {
   const RangeVector answer = range.attain(point);
   const bool attained = answer.membership == Membership::attained;
   if (attained) {
-    folder.stage(asked ? "vector.mtx" : "neutral_vector.mtx",
-                 to_matrix_market(range.is_real() ? MatrixData(Matrix(answer.vector.real()))
-                                                  : MatrixData(ComplexMatrix(answer.vector))));
+    folder.stage_matrix(
+        asked ? "vector" : "neutral_vector", arguments.format,
+        range.is_real() ? MatrixData(Matrix(answer.vector.real())) : MatrixData(ComplexMatrix(answer.vector)), "v");
   }
   const RangeBoundary boundary = range.boundary(count == 2 ? 360 : 1000, stages("Tracing the boundary"));
   folder.stage("boundary.csv", boundary_csv(boundary));

@@ -14,6 +14,7 @@ Config read_input(const Arguments& arguments, Console& console) {
   Config config = arguments.command == "stabilize" ? stabilize_config(arguments.files, arguments.settings)
                                                    : load_config(arguments.files.front(), arguments.settings);
   for (const std::string& note : config.notes) console.note(note);
+  require_room(config, detail::thread_count({arguments.threads}));
   return config;
 }
 
@@ -39,8 +40,9 @@ void run_command(const Arguments& arguments, Console& console) {
 
   const RunFacts facts{std::chrono::duration<double>(std::chrono::steady_clock::now() - started).count(),
                        detail::thread_count({arguments.threads})};
-  stage_results(plan, results, facts, folder);
-  deliver(arguments, console, folder, summary_json(plan, results), closing_summary(plan, results, folder.path()));
+  stage_results(plan, results, facts, arguments.format, folder);
+  deliver(arguments, console, folder, summary_json(plan, results, arguments.format),
+          closing_summary(plan, results, folder.path()));
 }
 
 void check_command(const Arguments& arguments, Console& console) {

@@ -207,7 +207,7 @@ std::optional<Matrix> TableReader::file_matrix(const toml::node& node, std::stri
   }
   // A path typed on the command line may also be relative to the working folder.
   std::error_code ignored;
-  const bool as_typed = !is_from_file(node) && std::filesystem::exists(name.substr(0, name.rfind(':')), ignored);
+  const bool as_typed = !is_from_file(node) && std::filesystem::exists(split_source(name).file, ignored);
   const std::filesystem::path folder = as_typed ? "" : context_.file.parent_path();
   if (!std::filesystem::exists(folder / name, ignored)) std::ranges::replace(name, '\\', '/');
   try {

@@ -55,6 +55,16 @@ struct Results {
   std::vector<Warning> warnings;
 };
 
+/// Rough sizes in bytes, known before anything is computed.
+struct Footprint {
+  double memory = 0;
+  double output = 0;
+};
+[[nodiscard]] Footprint footprint(const Config& config, int threads);
+
+/// Throws InputError if the run's memory or output cannot fit.
+void require_room(const Config& config, int threads);
+
 [[nodiscard]] LyapunovOptions lyapunov_options(const LyapunovConfig& config);
 
 /// What almost every path of a system does at the stabilizer's gain. Mean-square stability implies decay; otherwise it

@@ -15,8 +15,14 @@ class InputError : public std::invalid_argument {
   using std::invalid_argument::invalid_argument;
 };
 
+#ifdef FUZZING_BUILD_MODE_UNSAFE_FOR_PRODUCTION
+// A fuzzer should spend its time on the parsers, not on filling large matrices.
+inline constexpr Index kMostRows = 200;
+inline constexpr std::uintmax_t kLargestMatrixFile = std::uintmax_t{1} << 20;
+#else
 inline constexpr Index kMostRows = 20'000;
 inline constexpr std::uintmax_t kLargestMatrixFile = std::uintmax_t{4} << 30;
+#endif
 inline constexpr std::uintmax_t kLargestConfig = std::uintmax_t{16} << 20;
 inline constexpr int kDeepestNesting = 32;
 inline constexpr Index kMostSystems = 1000;

@@ -3,10 +3,21 @@
 #include <filesystem>
 
 #include "formats/matrix_data.hpp"
+#include "formats/variables.hpp"
 
 namespace noisestab::app {
 
-/// Reads a matrix in any known format, which it tells from the content. Throws InputError.
+/// Splits FILE:NAME, unless a file has that whole name.
+[[nodiscard]] Source split_source(const std::string& text);
+
+/// Reads FILE or FILE:NAME in any known format, which it tells from the content. Throws InputError.
 [[nodiscard]] MatrixData read_matrix(const std::filesystem::path& path);
+
+/// The same for a file's bytes, in any format but binary .mat.
+[[nodiscard]] MatrixData parse_matrix(std::string bytes, const Source& source);
+
+/// The file in a format that is named by its ending: mtx, npy, mat or csv. Numbers read back exactly.
+/// Only .mat stores the variable's name.
+[[nodiscard]] std::string to_format(const MatrixData& matrix, std::string_view format, std::string_view variable);
 
 }  // namespace noisestab::app

@@ -10,6 +10,7 @@
 #include <fstream>
 #include <set>
 
+#include "formats/matrix_file.hpp"
 #include "formats/text.hpp"
 
 namespace noisestab::app {
@@ -105,6 +106,11 @@ OutputFolder::~OutputFolder() {
 void OutputFolder::stage(const std::string& name, std::string_view content) {
   write_to_disk(staging_ / name, path_ / name, content);
   staged_.emplace(name, checksum(content));
+}
+
+void OutputFolder::stage_matrix(std::string_view stem, std::string_view format, const MatrixData& matrix,
+                                std::string_view variable) {
+  stage(fmt::format("{}.{}", stem, format), to_format(matrix, format, variable));
 }
 
 void OutputFolder::replace(const std::string& name, std::string_view content) const {

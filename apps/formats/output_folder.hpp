@@ -7,6 +7,8 @@
 #include <string_view>
 #include <vector>
 
+#include "formats/matrix_data.hpp"
+
 namespace noisestab::app {
 
 /// FNV-1a. It guards against accidents, not against forgery.
@@ -29,6 +31,9 @@ class OutputFolder {
   [[nodiscard]] const std::filesystem::path& path() const { return path_; }
 
   void stage(const std::string& name, std::string_view content);
+  /// As `stem.format`, in a format of to_format.
+  void stage_matrix(std::string_view stem, std::string_view format, const MatrixData& matrix,
+                    std::string_view variable);
 
   /// Moves the staged files into place, and removes those of the last run that are left. A file in the way that we did
   /// not write is renamed; the result says so.

@@ -105,16 +105,16 @@ Json warnings_json(const std::vector<Warning>& warnings) {
 
 }  // namespace
 
-std::vector<std::string> certificate_files(const Plan& plan) {
+std::vector<std::string> certificate_stems(const Plan& plan) {
   std::vector<std::string> names(plan.config.systems.size());
   std::ranges::transform(plan.config.systems, names.begin(), &SystemConfig::name);
   names = file_safe_names(names);
-  for (std::string& name : names) name = fmt::format("certificate_{}.mtx", name);
+  for (std::string& name : names) name = fmt::format("certificate_{}", name);
   return names;
 }
 
-std::string summary_json(const Plan& plan, const Results& results) {
-  const std::vector<std::string> certificates = certificate_files(plan);
+std::string summary_json(const Plan& plan, const Results& results, std::string_view format) {
+  const std::vector<std::string> certificates = certificate_stems(plan);
   Json monte_carlo = monte_carlo_json(plan);
   for (std::size_t k = 0; k < results.monte_carlo.size(); ++k) {
     monte_carlo[k]["quantile_error"] =
@@ -124,8 +124,10 @@ std::string summary_json(const Plan& plan, const Results& results) {
       {"format", kSummaryFormat},
       {"title", plan.config.title},
       {"stabilizer", stabilizer_json(plan, results)},
-      {"systems",
-       list_of(results.systems.size(), [&](std::size_t k) { return system_json(plan, results, k, certificates[k]); })},
+      {"systems", list_of(results.systems.size(),
+                          [&](std::size_t k) {
+                            return system_json(plan, results, k, fmt::format("{}.{}", certificates[k], format));
+                          })},
       {"monte_carlo", monte_carlo},
       {"lyapunov", lyapunov_json(plan, results.lyapunov)},
       {"adaptive",

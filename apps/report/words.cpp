@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "config/names.hpp"
+#include "formats/limits.hpp"
 
 namespace noisestab::app {
 namespace {
@@ -23,10 +24,14 @@ std::string_view verdict_phrase(Verdict verdict) {
 void describe_cases(const Plan& plan, std::string_view experiment, const SimulationConfig& simulation,
                     const std::vector<Case>& cases, std::vector<std::string>& lines) {
   for (const Case& one : cases) {
-    lines.push_back(fmt::format("{}, {}: {} × {} of {:.3g} ({}), {:.2g} steps in all", experiment, plan.label(one),
+    // A step of a tile of 32 paths takes about this long with AVX-512.
+    const double seconds = std::max(32.0, static_cast<double>(simulation.paths)) * static_cast<double>(one.grid.steps) *
+                           (2e-9 + 2.5e-11 * std::pow(plan.config.size(), 2));
+    lines.push_back(fmt::format("{}, {}: {} × {} of {:.3g} ({}), {:.2g} steps in all{}", experiment, plan.label(one),
                                 counted(simulation.paths, "path"), counted(one.grid.steps, "step"), one.grid.step,
                                 name_of(one.grid.scheme),
-                                static_cast<double>(simulation.paths) * static_cast<double>(one.grid.steps)));
+                                static_cast<double>(simulation.paths) * static_cast<double>(one.grid.steps),
+                                seconds > 10 ? fmt::format(", some {} on one core", duration_in_words(seconds)) : ""));
   }
 }
 
@@ -43,6 +48,12 @@ std::string ensemble_in_words(const Ensemble& ensemble) {
 }
 
 }  // namespace
+
+std::string duration_in_words(double seconds) {
+  if (seconds < 100) return fmt::format("{:.0f} s", std::max(seconds, 1.0));
+  if (seconds < 6000) return fmt::format("{:.0f} min", seconds / 60);
+  return seconds < 2e5 ? fmt::format("{:.1f} h", seconds / 3600) : fmt::format("{:.3g} days", seconds / 86400);
+}
 
 std::string path_behaviour(PathVerdict verdict) {
   return std::string(verdict == PathVerdict::undecided ? "this run cannot tell" : name_of(verdict));
@@ -167,6 +178,7 @@ std::vector<std::string> work_in_words(const Plan& plan) {
     lines.push_back(fmt::format("Adaptive gain: {} to t = {:.6g}, with {} where there is noise", systems,
                                 config.adaptive->end_time, counted(config.adaptive->paths, "path")));
   }
+  lines.push_back(fmt::format("Results: about {}", in_bytes(footprint(config, 1).output)));
   return lines;
 }
 

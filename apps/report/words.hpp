@@ -21,6 +21,9 @@ namespace noisestab::app {
 /// "decays", "grows" or "this run cannot tell", of almost every path.
 [[nodiscard]] std::string path_behaviour(PathVerdict verdict);
 
+/// "3 s", "12 min", "1.5 h"
+[[nodiscard]] std::string duration_in_words(double seconds);
+
 /// "exact", or "strong 1, weak 2"
 [[nodiscard]] std::string order_in_words(const SchemeOrder& order);
 

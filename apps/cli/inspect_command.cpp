@@ -1,0 +1,79 @@
+#include <fmt/format.h>
+
+#include "command_support.hpp"
+#include "commands.hpp"
+#include "formats/limits.hpp"
+#include "formats/matrix_file.hpp"
+#include "linalg.hpp"
+#include "report/json.hpp"
+
+namespace noisestab::app {
+namespace {
+
+constexpr Index kMostShown = 12;
+/// Beyond this, eigenvalues would take longer than a look should.
+constexpr Index kLargestAnalysed = 600;
+
+std::string entry_in_words(std::complex<double> entry, bool complex) {
+  return complex ? fmt::format("{:.6g}{:+.6g}i", entry.real(), entry.imag()) : fmt::format("{:.8g}", entry.real());
+}
+
+std::string entries_in_words(const MatrixData& matrix) {
+  const Index rows = std::min(matrix.real.rows(), kMostShown);
+  const Index cols = std::min(matrix.real.cols(), kMostShown);
+  std::vector<std::string> lines(rows);
+  for (Index col = 0; col < cols; ++col) {
+    const auto text = [&](Index row) { return entry_in_words(matrix.at(row, col), matrix.is_complex()); };
+    std::size_t width = 0;
+    for (Index row = 0; row < rows; ++row) width = std::max(width, text(row).size());
+    for (Index row = 0; row < rows; ++row) lines[row] += fmt::format("  {:>{}}", text(row), width);
+  }
+  const bool cut = rows < matrix.real.rows() || cols < matrix.real.cols();
+  return fmt::format("{}\n{}", fmt::join(lines, "\n"),
+                     cut ? "  (the top left corner; --json gives all entries)\n" : "");
+}
+
+Json rows_json(const Matrix& matrix) {
+  Json rows = Json::array();
+  for (Index row = 0; row < matrix.rows(); ++row) rows.push_back(json_list(matrix.row(row)));
+  return rows;
+}
+
+}  // namespace
+
+void inspect_command(const Arguments& arguments, Console& console) {
+  const MatrixData matrix = read_matrix(arguments.files.front());
+  for (const std::string& note : matrix.notes) console.note(note);
+  const Matrix& real = matrix.real;
+  const bool square = real.rows() == real.cols();
+  const bool drift = square && matrix.imag.isZero(0);
+  const bool stabilizable = drift && has_negative_trace(real);
+  std::optional<double> abscissa;
+  if (drift && real.rows() <= kLargestAnalysed) abscissa = detail::eigenvalues(real).real().maxCoeff();
+
+  if (arguments.json) {
+    require_memory(100 * static_cast<double>(real.size() + matrix.imag.size()), "The JSON", "leave out --json");
+    Json json{{"format", 1}, {"rows", real.rows()}, {"cols", real.cols()}, {"values", rows_json(real)}};
+    if (matrix.is_complex()) json["imag"] = rows_json(matrix.imag);
+    json.update({{"trace", square ? Json(real.trace()) : Json()},
+                 {"drift_abscissa", or_null(abscissa)},
+                 {"stabilizable", stabilizable},
+                 {"notes", matrix.notes}});
+    return print_result(json.dump(-1, ' ', false, Json::error_handler_t::replace) + "\n");
+  }
+  std::string text = fmt::format("A {} {}×{} matrix:\n{}", matrix.is_complex() ? "complex" : "real", real.rows(),
+                                 real.cols(), entries_in_words(matrix));
+  if (square)
+    text += fmt::format("Its trace is {}.\n", entry_in_words({real.trace(), matrix.imag.trace()}, matrix.is_complex()));
+  if (abscissa) text += fmt::format("The largest real part of an eigenvalue is {:.6g}.\n", *abscissa);
+  if (stabilizable) {
+    text += fmt::format("Noise or rotation can stabilize it, and bring the growth rate of E|x|² down towards {:.6g}.\n",
+                        large_gain_limit(real));
+  } else {
+    text += drift ? "No skew-symmetric noise or rotation can stabilize it: that needs a negative trace.\n"
+                  : "It cannot be stabilized, since a drift must be real and square.\n";
+  }
+  print_summary(arguments, console, "", text);
+}
+
+}  // namespace noisestab::app

@@ -1,0 +1,62 @@
+#include <gmock/gmock.h>
+
+#include "config/resolved.hpp"
+#include "formats/csv.hpp"
+#include "formats/limits.hpp"
+#include "formats/output_folder.hpp"
+
+namespace noisestab::test {
+namespace {
+
+constexpr std::string_view kSystem = "[[system]]\ndrift = [[1, 0], [0, -2]]\n";
+
+app::Config config_of(const std::string& text) { return app::parse_config(std::string(kSystem) + text, "c.toml", {}); }
+
+auto refused_with(const std::string& words) {
+  return testing::ThrowsMessage<app::InputError>(testing::HasSubstr(words));
+}
+
+TEST(Config, TakesChoicesAndCountsAsPeopleTypeThem) {
+  for (const std::string word : {"Itô", "ITO", "ito", "It\xf4", "Ito\u0302"}) {
+    EXPECT_EQ(config_of("noise = [[0, 1], [0, 0]]\r\ncalculus = '" + word + "'\r").systems[0].plant.calculus(),
+              Calculus::ito);
+  }
+  const app::MonteCarloConfig run =
+      config_of("[monte_carlo]\nend_time = 2\npaths = 1e6\nscheme = 'Euler–Maruyama'\nstep = 'Auto'")
+          .monte_carlo.value_or(app::MonteCarloConfig{});
+  EXPECT_EQ(run.simulation.paths, 1'000'000);
+  EXPECT_EQ(run.simulation.stepping.scheme, Scheme::euler_maruyama);
+}
+
+TEST(Config, SaysHowToQuoteAWindowsPath) {
+  EXPECT_THAT([] { config_of("noise = \"C:\\Users\\me\\n.mtx\""); }, refused_with("in single quotes"));
+  EXPECT_THAT([] { config_of("noise = \"data\\n.mtx\""); }, refused_with("in single quotes"));
+}
+
+TEST(Config, EnforcesItsLimits) {
+  EXPECT_THAT([] { config_of("noise = " + std::string(100'000, '[')); },
+              refused_with("c.toml:3: values or keys are nested"));
+  std::string key = "a";
+  for (int k = 0; k < 100'000; ++k) key += ".'a'";
+  EXPECT_THAT([&] { config_of(key + " = 1"); }, refused_with("nested"));
+  EXPECT_THAT([] { config_of("[stabilizer]\n[sweep]\ngains = { to = 1, points = 1e9 }"); },
+              refused_with("from 2 to 100000"));
+  EXPECT_THAT([] { config_of("[monte_carlo]\nend_time = 1\nrecords = 1e300"); }, refused_with("from 1 to 1000000"));
+}
+
+TEST(Names, StayTextEverywhere) {
+  const std::string name = "=cmd|\"/c\"\\\n<b>é";
+  app::Config config = config_of("");
+  config.title = config.systems[0].name = name;
+  const app::Config again = app::parse_config(app::resolved_config(config).toml, "r.toml", {});
+  EXPECT_EQ(again.title, name);
+  EXPECT_EQ(again.systems[0].name, name);
+
+  app::CsvWriter table("a,b,c");
+  table.add(name, "plain", -1.5).end_row();
+  EXPECT_EQ(table.take(), "a,b,c\n\"'=cmd|\"\"/c\"\"\\\n<b>é\",plain,-1.5\n");
+  EXPECT_THAT(app::file_safe_names({"../x", "a/b", "A b", "é"}), testing::ElementsAre("___x", "a_b", "A_b_2", "é"));
+}
+
+}  // namespace
+}  // namespace noisestab::test

@@ -1,0 +1,53 @@
+"""Writes a small valid file of every format, for the fuzzers to start from."""
+import gzip
+import sys
+from pathlib import Path
+
+import numpy as np
+import scipy.io
+import scipy.sparse
+
+TEXTS = [
+    "1 2\n3 4\n", "Title\n,0,1\n0,1.5,2\n1,3,4\n", '"V1";"V2"\r\n"1";1,5;2\r\n"2";3;4\r\n', "A = [1 2; ...\n 3 4];",
+    "array([[1., 2.],\n [3., 4.]], dtype=float32)", "1.0e+03 *\n\n-1.5D-03\t(1+2j)\n−3\t1.0-100 # note\n",
+    "     [,1] [,2]\n[1,]    1    2\n[2,]    3    4\n",
+    "# name: a\n# type: sparse complex matrix\n# nnz: 1\n# rows: 2\n# columns: 2\n1 2 (3,4)\n",
+    "# name: s\n# type: scalar struct\n# length: 1\n# name: a\n# type: int32 matrix\n# ndims: 2\n 1 1\n 5\n",
+    "# name: a\n# type: diagonal matrix\n# rows: 2\n# columns: 2\n1\n2\n",
+]
+CONFIG = """title = "t"
+[[system]]
+drift = [[1, 0], [0, -2]]
+noise = [[[0, 1], [1, 0]]]
+calculus = "Itô"
+[stabilizer]
+frequencies = [2]
+optimize = true
+[sweep]
+gains = { from = 1, to = 2, points = 3, scale = "log" }
+[monte_carlo]
+end_time = 1
+paths = 1e3
+initial = [1, 2]
+[lyapunov]
+end_time = 1
+exponents = "all"
+moments = [1]
+[adaptive]
+end_time = 1
+"""
+
+text, binary, config = (Path(sys.argv[1]) / name for name in ("text", "binary", "config"))
+for folder in (text, binary, config):
+    folder.mkdir(parents=True, exist_ok=True)
+for k, content in enumerate(TEXTS):
+    (text / f"{k}.txt").write_bytes(content.encode("utf-16" if k == 1 else "utf-8"))
+for k, matrix in enumerate([np.array([[1, 2], [3, 4.5]]), np.array([[0, 1j], [-1j, 2]]), np.array([[0, 1], [-1, 0]])]):
+    scipy.io.mmwrite(text / f"dense{k}.mtx", matrix)
+    scipy.io.mmwrite(text / f"sparse{k}.mtx", scipy.sparse.coo_matrix(matrix))
+    np.save(binary / f"{k}.npy", matrix.T)
+np.savez(binary / "stored.npz", a=np.eye(2, dtype=">f2"), b=np.eye(2))
+np.savez_compressed(binary / "packed.npz", a=np.eye(2, dtype=np.longdouble))
+(binary / "text.gz").write_bytes(gzip.compress(b"1 2\n3 4\n"))
+(config / "whole.toml").write_text(CONFIG, encoding="utf-8")
+(config / "set.toml").write_text(CONFIG + "@@system.1.name='x'", encoding="utf-8")
