@@ -1,6 +1,7 @@
 cmake_minimum_required(VERSION 3.22)
 project(noisestab VERSION 0.1.0 LANGUAGES CXX)
 
+option(NOISESTAB_WITH_MPI "Use MPI if it is found" ON)
 option(NOISESTAB_BUILD_TESTS "Build the tests" OFF)
 option(NOISESTAB_BUILD_BENCHMARKS "Build the benchmarks" OFF)
 option(NOISESTAB_BUILD_FUZZERS "Build the fuzzers; needs Clang" OFF)

@@ -43,6 +43,15 @@ noisestab_part(experiments
 target_link_libraries(noisestab_experiments PUBLIC noisestab_config
   PRIVATE noisestab_core_internal noisestab_sde_internal)
 
+noisestab_part(cluster
+  block_pool.cpp
+  checkpoint.cpp
+  cluster.cpp
+  coordinator.cpp
+  failure.cpp
+  worker.cpp)
+target_link_libraries(noisestab_cluster PUBLIC noisestab_experiments noisestab_core_internal)
+
 noisestab_part(report
   axis.cpp
   figures.cpp
@@ -55,7 +64,7 @@ noisestab_part(report
 target_link_libraries(noisestab_report PUBLIC noisestab_experiments PRIVATE nlohmann_json::nlohmann_json)
 target_compile_definitions(noisestab_report PUBLIC NOISESTAB_VERSION="${PROJECT_VERSION}")
 
-add_executable(noisestab
+add_library(noisestab_cli OBJECT
   cli/arguments.cpp
   cli/command_support.cpp
   cli/console.cpp
@@ -64,9 +73,25 @@ add_executable(noisestab
   cli/main.cpp
   cli/range_command.cpp
   cli/study_commands.cpp)
-noisestab_settings(noisestab)
-set_target_properties(noisestab PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
-target_link_libraries(noisestab PRIVATE noisestab_report noisestab_core_internal CLI11::CLI11 nlohmann_json::nlohmann_json)
+noisestab_settings(noisestab_cli)
+target_link_libraries(noisestab_cli PUBLIC noisestab_report noisestab_cluster PRIVATE CLI11::CLI11 nlohmann_json::nlohmann_json)
+
+function(noisestab_program name with_mpi)
+  if(with_mpi)
+    add_executable(${name} cluster/with_mpi.cpp)
+    target_link_libraries(${name} PRIVATE MPI::MPI_CXX)
+  else()
+    add_executable(${name} cluster/without_mpi.cpp)
+  endif()
+  noisestab_settings(${name})
+  set_target_properties(${name} PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
+  target_link_libraries(${name} PRIVATE noisestab_cli)
+endfunction()
+
+noisestab_program(noisestab "${MPI_CXX_FOUND}")
+if(NOISESTAB_BUILD_TESTS)
+  noisestab_program(noisestab_without_mpi OFF)
+endif()
 
 if(NOISESTAB_BUILD_BENCHMARKS)
   add_subdirectory(bench)

@@ -2,7 +2,7 @@ find_package(GTest REQUIRED CONFIG)
 pkg_check_modules(GMP REQUIRED IMPORTED_TARGET gmpxx)
 include(GoogleTest)
 
-add_custom_target(noisestab_tests DEPENDS noisestab)
+add_custom_target(noisestab_tests DEPENDS noisestab noisestab_without_mpi)
 
 # The tests of one folder, as one program.
 function(noisestab_test_folder name)

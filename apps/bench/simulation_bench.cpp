@@ -124,7 +124,7 @@ BENCHMARK(two_threads)->Iterations(7)->Unit(benchmark::kSecond);
 /// cost of a step. The times are for one path and one unit of time, summed over the paper's two plants at gain 20.
 void time_to_accuracy(benchmark::State& state) {
   const auto paper = [](const char* name) {
-    std::ifstream file(fmt::format("{}/noise_{}.txt", NOISESTAB_PAPER, name));
+    std::ifstream file(fmt::format("{}/paper/noise_{}.txt", NOISESTAB_CONFIGS, name));
     file.ignore(1000, '\n');
     Matrix matrix(6, 6);
     for (double& entry : matrix.reshaped<Eigen::RowMajor>()) file >> entry;

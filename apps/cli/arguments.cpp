@@ -50,6 +50,11 @@ std::variant<Arguments, int> parse_arguments(int argc, const char* const* argv) 
     command->add_option("--set", arguments.settings, "Override a config key, as in stabilizer.gain=20; may be repeated")
         ->type_name("KEY=VALUE")
         ->allow_extra_args(false);
+    if (command->get_name() == "check") continue;
+    command->add_flag("--resume", arguments.resume, "Go on from the checkpoint in the output folder, if there is one");
+    command->add_option("--checkpoint-seconds", arguments.checkpoint_seconds, "Time between checkpoints (default: 60)")
+        ->type_name("S")
+        ->check(CLI::Range(0.0, 1e9).description(""));
   }
 
   add_command("hollow", "Transform matrices to a constant diagonal; writes V and T1, T2, ... with Tj = V* Aj V", "FILE",

@@ -19,6 +19,8 @@ struct Arguments {
   /// Of the matrices written.
   std::string format = "mtx";
   int threads = 0;
+  bool resume = false;
+  double checkpoint_seconds = 60;
   bool quiet = false;
   bool json = false;
 };

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "arguments.hpp"
+#include "cluster/cluster.hpp"
 #include "console.hpp"
 
 // Each command throws std::invalid_argument for bad input, and NoSolution for a request without an answer.
@@ -8,7 +9,7 @@
 namespace noisestab::app {
 
 /// `run` and `stabilize`.
-void run_command(const Arguments& arguments, Console& console);
+void run_command(const Arguments& arguments, Console& console, Cluster& cluster);
 void check_command(const Arguments& arguments, Console& console);
 void hollow_command(const Arguments& arguments, Console& console);
 void range_command(const Arguments& arguments, Console& console);

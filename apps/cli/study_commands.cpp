@@ -1,5 +1,6 @@
 #include <fmt/core.h>
 
+#include "cluster/coordinator.hpp"
 #include "command_support.hpp"
 #include "commands.hpp"
 #include "config/resolved.hpp"
@@ -26,11 +27,14 @@ std::string closing_summary(const Plan& plan, const Results& results, const std:
 
 }  // namespace
 
-void run_command(const Arguments& arguments, Console& console) {
+void run_command(const Arguments& arguments, Console& console, Cluster& cluster) {
   const auto started = std::chrono::steady_clock::now();
   Config config = read_input(arguments, console);
   OutputFolder folder(arguments.out);
-  const Stages stages = shown_stages(arguments, console);
+  Checkpoint checkpoint(folder, config, arguments.resume, arguments.checkpoint_seconds);
+  for (const std::string& note : checkpoint.notes()) console.note(note);
+  Coordinator coordinator(cluster, config, arguments.threads, checkpoint);
+  const Stages stages = coordinator.watching(shown_stages(arguments, console));
 
   const Plan plan = make_plan(std::move(config), stages);
   for (const std::string& line : work_in_words(plan)) console.inform(line);
@@ -38,11 +42,12 @@ void run_command(const Arguments& arguments, Console& console) {
   const Results results = run_plan(plan, stages);
   for (const Warning& warning : result_warnings(plan, results)) console.warn(warning.message);
 
-  const RunFacts facts{std::chrono::duration<double>(std::chrono::steady_clock::now() - started).count(),
-                       detail::thread_count({arguments.threads})};
+  RunFacts facts = coordinator.facts();
+  facts.seconds = std::chrono::duration<double>(std::chrono::steady_clock::now() - started).count();
   stage_results(plan, results, facts, arguments.format, folder);
   deliver(arguments, console, folder, summary_json(plan, results, arguments.format),
           closing_summary(plan, results, folder.path()));
+  checkpoint.remove();
 }
 
 void check_command(const Arguments& arguments, Console& console) {

@@ -42,6 +42,7 @@ std::string remedy_for(std::string_view line) {
   }
   if (line.find("“") != std::string_view::npos || line.find("‘") != std::string_view::npos)
     return "Use straight quotes.";
+  if (line.find("\u00a0") != std::string_view::npos) return "Replace the no-break space by a plain one.";
   if (line.find("−") != std::string_view::npos) return "Write minus as a plain hyphen.";
   return "In TOML, text stands in quotes, numbers look like 0.5 or 1e-3, and a matrix like [[1, 2], [3, 4]].";
 }

@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include "config/names.hpp"
+#include "formats/output_folder.hpp"
 
 namespace noisestab::app {
 namespace {
@@ -35,13 +36,15 @@ std::string toml_list(const Numbers& numbers) {
 
 class ConfigWriter {
  public:
+  explicit ConfigWriter(bool all_inline) : all_inline_(all_inline) {}
+
   ResolvedConfig write(const Config& config) {
     set("title", config.title);
     set("seed", static_cast<std::int64_t>(config.seed));
     for (std::size_t k = 0; k < config.systems.size(); ++k) write_system(config.systems[k], k + 1);
     if (config.stabilizer) write_stabilizer(*config.stabilizer);
     if (config.sweep) {
-      result_.toml += "\n[sweep]\n";
+      begin_table("sweep");
       set_gains(*config.sweep);
     }
     if (config.monte_carlo) write_monte_carlo(*config.monte_carlo);
@@ -51,7 +54,16 @@ class ConfigWriter {
   }
 
  private:
-  void set_raw(std::string_view key, std::string_view value) { result_.toml += fmt::format("{} = {}\n", key, value); }
+  void begin_table(std::string_view header, std::string prefix) {
+    result_.toml += fmt::format("\n[{}]\n", header);
+    prefix_ = std::move(prefix) + ".";
+  }
+  void begin_table(const std::string& name) { begin_table(name, name); }
+
+  void set_raw(std::string_view key, std::string_view value) {
+    result_.toml += fmt::format("{} = {}\n", key, value);
+    result_.checksums.emplace_back(prefix_ + std::string(key), checksum(value));
+  }
 
   template <class Value>
   void set(std::string_view key, const Value& value) {
@@ -64,7 +76,7 @@ class ConfigWriter {
   }
 
   std::string matrix(const Matrix& entries, std::string_view stem) {
-    if (entries.rows() > kLargestInline) {
+    if (entries.rows() > kLargestInline && !all_inline_) {
       return toml_value(result_.matrix_files.emplace_back(fmt::format("input_{}.mtx", stem), &entries).first);
     }
     std::string rows = "[\n";
@@ -89,7 +101,7 @@ class ConfigWriter {
   }
 
   void write_system(const SystemConfig& system, std::size_t number) {
-    result_.toml += "\n[[system]]\n";
+    begin_table("[system]", fmt::format("system.{}", number));
     set("name", system.name);
     set_raw("drift", matrix(system.plant.drift(), fmt::format("drift_{}", number)));
     if (system.plant.noise().empty()) return;
@@ -98,12 +110,11 @@ class ConfigWriter {
   }
 
   void write_stabilizer(const StabilizerConfig& stabilizer) {
-    result_.toml += "\n[stabilizer]\n";
+    begin_table("stabilizer");
     set("kind", name_of(stabilizer.kind));
     if (stabilizer.matrices.empty() || stabilizer.optimize) set("structure", name_of(stabilizer.design.structure));
     if (stabilizer.matrices.empty()) {
-      if (stabilizer.design.structure != Structure::triangular)
-        set_raw("frequencies", toml_list(stabilizer.design.frequencies));
+      if (!stabilizer.design.frequencies.empty()) set_raw("frequencies", toml_list(stabilizer.design.frequencies));
     } else {
       set_raw("matrix", stabilizer.matrices.size() == 1 ? matrix(stabilizer.matrices[0], "stabilizer")
                                                         : matrices(stabilizer.matrices, "stabilizer"));
@@ -123,7 +134,7 @@ class ConfigWriter {
   }
 
   void write_monte_carlo(const MonteCarloConfig& run) {
-    result_.toml += "\n[monte_carlo]\n";
+    begin_table("monte_carlo");
     write_simulation(run.simulation);
     set_raw("initial", run.initial.size() > 0 ? toml_list(run.initial) : toml_value("sphere"));
     set("records", run.simulation.stepping.records);
@@ -132,7 +143,7 @@ class ConfigWriter {
   }
 
   void write_lyapunov(const LyapunovConfig& run) {
-    result_.toml += "\n[lyapunov]\n";
+    begin_table("lyapunov");
     write_simulation(run.simulation);
     set("exponents", run.exponents);
     set_raw("moments", toml_list(run.moments));
@@ -140,7 +151,7 @@ class ConfigWriter {
   }
 
   void write_adaptive(const AdaptiveOptions& options) {
-    result_.toml += "\n[adaptive]\n";
+    begin_table("adaptive");
     set_raw("initial", toml_list(options.initial));
     set("end_time", options.end_time);
     set("initial_gain", options.initial_gain);
@@ -150,11 +161,13 @@ class ConfigWriter {
     set("tolerance", options.tolerance);
   }
 
+  bool all_inline_;
+  std::string prefix_;
   ResolvedConfig result_;
 };
 
 }  // namespace
 
-ResolvedConfig resolved_config(const Config& config) { return ConfigWriter().write(config); }
+ResolvedConfig resolved_config(const Config& config, bool all_inline) { return ConfigWriter(all_inline).write(config); }
 
 }  // namespace noisestab::app

@@ -11,8 +11,11 @@ struct ResolvedConfig {
   std::string toml;
   /// The file names that the text uses, with the config's matrices.
   std::vector<std::pair<std::string, const Matrix*>> matrix_files;
+  /// Each setting's dotted key, with a checksum of its value as written.
+  std::vector<std::pair<std::string, std::uint64_t>> checksums;
 };
 
-[[nodiscard]] ResolvedConfig resolved_config(const Config& config);
+/// With `all_inline`, it needs no files.
+[[nodiscard]] ResolvedConfig resolved_config(const Config& config, bool all_inline = false);
 
 }  // namespace noisestab::app

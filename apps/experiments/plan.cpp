@@ -6,7 +6,7 @@
 #include "experiments/study.hpp"
 #include "formats/number.hpp"
 #include "lyapunov_runner.hpp"
-#include "parallel.hpp"
+#include "sde_packets.hpp"
 
 namespace noisestab::app {
 namespace {
@@ -136,17 +136,17 @@ std::vector<Case> plan_cases(const Plan& plan, SimulationConfig& simulation, con
   // One tolerance serves all cases: the strictest of their defaults.
   StepOptions& stepping = simulation.stepping;
   if (!stepping.step && !stepping.tolerance) {
-    std::vector<double> tolerances(cases.size());
-    detail::parallel_for(std::ssize(cases), detail::part_of(execution, 0, 0.2), [&](Index k, const detail::Tick&) {
-      const Abscissa rate =
-          mean_square_abscissa(plan.design.system(cases[k].system, cases[k].gain), {.tolerance = 1e-4});
-      tolerances[k] = default_tolerance(rate.value, stepping.end_time);
-    });
-    stepping.tolerance = std::ranges::min(tolerances);
+    stepping.tolerance = std::ranges::min(
+        detail::map_blocks(std::ssize(cases), detail::part_of(execution, 0, 0.2), [&](Index k, const detail::Tick&) {
+          const Abscissa rate =
+              mean_square_abscissa(plan.design.system(cases[k].system, cases[k].gain), {.tolerance = 1e-4});
+          return default_tolerance(rate.value, stepping.end_time);
+        }));
   }
-  detail::parallel_for(std::ssize(cases), detail::part_of(execution, 0.2, 1), [&](Index k, const detail::Tick&) {
-    cases[k].grid = plan_one(plan.design.system(cases[k].system, cases[k].gain));
-  });
+  const auto grids = detail::map_blocks(
+      std::ssize(cases), detail::part_of(execution, 0.2, 1),
+      [&](Index k, const detail::Tick&) { return plan_one(plan.design.system(cases[k].system, cases[k].gain)); });
+  for (std::size_t k = 0; k < cases.size(); ++k) cases[k].grid = grids[k];
   stepping.records = cases.front().grid.records;
   return cases;
 }

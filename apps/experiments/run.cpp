@@ -2,8 +2,8 @@
 
 #include "ensemble_runner.hpp"
 #include "experiments/study.hpp"
+#include "job.hpp"
 #include "lyapunov_runner.hpp"
-#include "parallel.hpp"
 
 namespace noisestab::app {
 namespace {
@@ -74,11 +74,10 @@ Results run_plan(const Plan& plan, const Stages& stages) {
   for (const auto& points : sweep(plan.design, {plan.gain}, {.execution = detail::part_of(certifying, 0, 0.7)})) {
     results.systems.push_back(points.front());
   }
-  results.certificates.resize(results.systems.size());
-  detail::parallel_for(
+  results.certificates = detail::map_blocks(
       std::ssize(results.systems), detail::part_of(certifying, 0.7, 1), [&](Index k, const detail::Tick&) {
-        if (results.systems[k].mean_square.verdict != Verdict::stable) return;
-        results.certificates[k] = lyapunov_certificate(plan.design.system(k, plan.gain)).value_or(Matrix());
+        if (results.systems[k].mean_square.verdict != Verdict::stable) return Matrix();
+        return lyapunov_certificate(plan.design.system(k, plan.gain)).value_or(Matrix());
       });
   if (config.sweep)
     results.sweep = sweep(plan.design, config.sweep->values, {.execution = stages("Sweeping the gain")});

@@ -55,6 +55,19 @@ struct Results {
   std::vector<Warning> warnings;
 };
 
+/// What may differ between equal runs.
+struct RunFacts {
+  double seconds = 0;
+  int threads = 1;
+  int ranks = 1;
+  /// What rank 0 got from the others, and the time that it spent on merging all blocks.
+  std::int64_t blocks_received = 0;
+  std::int64_t bytes_received = 0;
+  double merge_seconds = 0;
+  int checkpoints = 0;
+  double checkpoint_seconds = 0;
+};
+
 /// Rough sizes in bytes, known before anything is computed.
 struct Footprint {
   double memory = 0;

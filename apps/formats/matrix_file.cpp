@@ -36,6 +36,13 @@ MatrixData parse_text(std::string bytes, const Source& source) {
   const std::string text = decode_text(std::move(bytes), source.file, notes);
   const bool octave = is_octave_text(text);
   if (!octave) require_no_variable(source);
+  // Without its banner, a list of coordinates would pass for a table.
+  if (lowercase(source.file).ends_with(".mtx") && !is_matrix_market(text)) {
+    throw InputError(
+        fmt::format("{}:1: the banner %%MatrixMarket is missing; restore it or, if this is a plain table, end the "
+                    "file's name in .txt.",
+                    source.file));
+  }
   MatrixData matrix = octave                    ? parse_octave_text(text, source)
                       : is_matrix_market(text)  ? parse_matrix_market(text, source.file)
                       : is_bracket_matrix(text) ? parse_bracket_matrix(text, source.file)

@@ -12,9 +12,7 @@ namespace noisestab::app {
 namespace {
 
 bool is_banner(std::string_view line) {
-  line = trimmed(line);
-  const std::size_t marks = line.find_first_not_of('%');
-  return marks >= 1 && marks <= 2 && lowercase(line.substr(marks, 12)) == "matrixmarket";
+  return lowercase(line.substr(0, 100)).find("%matrixmarket") != std::string::npos;
 }
 
 class MatrixMarketReader {

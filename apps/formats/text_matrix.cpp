@@ -13,6 +13,7 @@ namespace {
 
 /// Without its comment, and without the semicolon or backslashes that end a row in MATLAB or LaTeX.
 std::string_view without_remarks(std::string_view line) {
+  if (line.starts_with("```")) return line.substr(0, 0);  // Markdown
   bool quoted = false;
   for (std::size_t at = 0; at < line.size(); ++at) {
     if (line[at] == '"') quoted = !quoted;

@@ -141,7 +141,12 @@ std::string run_json(const RunFacts& facts) {
                   {"seconds", facts.seconds},
                   {"threads", facts.threads},
                   {"ranks", facts.ranks},
-                  {"instruction_set", instruction_set()}});
+                  {"instruction_set", instruction_set()},
+                  {"blocks_received", facts.blocks_received},
+                  {"bytes_received", facts.bytes_received},
+                  {"merge_seconds", facts.merge_seconds},
+                  {"checkpoints", facts.checkpoints},
+                  {"checkpoint_seconds", facts.checkpoint_seconds}});
 }
 
 std::string check_json(const Plan& plan) {

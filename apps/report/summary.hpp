@@ -4,13 +4,6 @@
 
 namespace noisestab::app {
 
-/// What may differ between equal runs.
-struct RunFacts {
-  double seconds = 0;
-  int threads = 1;
-  int ranks = 1;
-};
-
 /// The name of each system's certificate file, without the ending.
 [[nodiscard]] std::vector<std::string> certificate_stems(const Plan& plan);
 

@@ -4,10 +4,28 @@
 #include <condition_variable>
 #include <map>
 #include <mutex>
+#include <utility>
 
 namespace noisestab::detail {
 
+namespace {
+
+thread_local JobRunner* current_runner = nullptr;
+
+}  // namespace
+
+RunnerScope::RunnerScope(JobRunner* runner) : previous_(std::exchange(current_runner, runner)) {}
+
+RunnerScope::~RunnerScope() { current_runner = previous_; }
+
+Packet run_once(const std::function<Packet()>& work) {
+  JobRunner* runner = current_runner;
+  const RunnerScope inside(nullptr);
+  return runner != nullptr ? runner->once(work) : work();
+}
+
 void run_job(const Job& job, const Execution& execution) {
+  if (current_runner != nullptr) return current_runner->run(job, execution);
   const Index window = 8 * Index{thread_count(execution)};
   std::mutex mutex;
   std::condition_variable advanced;

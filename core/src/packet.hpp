@@ -83,6 +83,11 @@ class Archive {
     if (present) field(value ? *value : value.emplace());
   }
 
+  template <class First, class Second>
+  void field(std::pair<First, Second>& pair) {
+    (*this)(pair.first, pair.second);
+  }
+
   template <int Cols>
   void field(Eigen::Matrix<double, Eigen::Dynamic, Cols>& matrix) {
     Index shape[2] = {matrix.rows(), matrix.cols()};

@@ -8,6 +8,7 @@
 #include "checks.hpp"
 #include "linalg.hpp"
 #include "path_tile.hpp"
+#include "sde_packets.hpp"
 
 namespace noisestab {
 namespace {
@@ -82,7 +83,8 @@ AdaptiveRun adapt_gain(const Design& design, std::size_t plant, const AdaptiveOp
     return detail::adapt_under_noise(design, plant, filled);
   }
 
-  AdaptiveRun run{integrate_feedback(system.drift(), design.matrices()[0], initial, options)};
+  AdaptiveRun run{
+      detail::once([&] { return integrate_feedback(system.drift(), design.matrices()[0], initial, options); })};
   run.final_gain = run.records.back().gain;
   const auto [half, most, all] = detail::settling_records(options.records);
   run.settled = detail::has_settled({run.records[half].gain, run.records[most].gain, run.records[all].gain});

@@ -3,14 +3,13 @@
 
 #include "checks.hpp"
 #include "ensemble_runner.hpp"
-#include "job.hpp"
+
 #include "quantile_sketch.hpp"
+#include "sde_packets.hpp"
 #include "statistics.hpp"
 
 namespace noisestab {
 namespace detail {
-
-void transfer(Archive& archive, SamplePath& path) { archive(path.index, path.log_norm, path.states); }
 
 namespace {
 
@@ -136,7 +135,7 @@ Ensemble sample_ensemble(const LinearSde& system, const TimeGrid& grid, const En
 
 void compare_with_exact(const LinearSde& system, const Vector& initial, Ensemble& ensemble) {
   const TimeGrid& grid = ensemble.grid;
-  const Vector exact = exact_log_mean_square(system, {grid.end_time, grid.records, initial});
+  const Vector exact = once([&] { return exact_log_mean_square(system, {grid.end_time, grid.records, initial}); });
   const double paths = std::round(ensemble.records[0].effective_paths);
   for (Index k = 0; k <= grid.records; ++k) {
     EnsembleRecord& record = ensemble.records[k];

@@ -5,9 +5,9 @@
 #include <numeric>
 
 #include "checks.hpp"
+#include "job.hpp"
 #include "linalg.hpp"
 #include "orthogonal_search.hpp"
-#include "parallel.hpp"
 #include "plants.hpp"
 #include "random_matrices.hpp"
 
@@ -133,12 +133,14 @@ std::vector<Matrix> stabilizer_matrices(const std::vector<LinearSde>& plants, St
 }  // namespace
 
 Design design_noise(std::vector<LinearSde> plants, const DesignOptions& options) {
-  std::vector<Matrix> matrices = stabilizer_matrices(plants, StabilizerKind::noise, options);
+  std::vector<Matrix> matrices =
+      detail::once([&] { return stabilizer_matrices(plants, StabilizerKind::noise, options); });
   return {std::move(plants), StabilizerKind::noise, std::move(matrices)};
 }
 
 Design design_rotation(std::vector<LinearSde> plants, const DesignOptions& options) {
-  std::vector<Matrix> matrices = stabilizer_matrices(plants, StabilizerKind::rotation, options);
+  std::vector<Matrix> matrices =
+      detail::once([&] { return stabilizer_matrices(plants, StabilizerKind::rotation, options); });
   return {std::move(plants), StabilizerKind::rotation, std::move(matrices)};
 }
 

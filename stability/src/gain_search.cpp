@@ -7,7 +7,7 @@
 #include <set>
 
 #include "analyser.hpp"
-#include "parallel.hpp"
+#include "stability_packets.hpp"
 
 namespace noisestab {
 namespace {
@@ -289,12 +289,8 @@ void find_best_gain(const std::vector<CurveSummary>& curves, GainSearch& result)
   }
 }
 
-}  // namespace
-
-GainSearch search_gains(const Design& design, const GainOptions& options) {
+GainSearch run_search(const Design& design, const GainOptions& options) {
   const detail::SerialBlas serial;
-  if (options.target) detail::require_finite("The target", *options.target);
-  for (const double gain : options.extra_gains) detail::require_nonnegative("A gain", gain);
   const GainGrid grid = make_grid(design);
   std::vector<CurveSummary> curves(design.plants().size());
   detail::parallel_for(std::ssize(curves), options.execution, [&](Index plant, const detail::Tick& tick) {
@@ -317,6 +313,14 @@ GainSearch search_gains(const Design& design, const GainOptions& options) {
   }
   find_best_gain(curves, result);
   return result;
+}
+
+}  // namespace
+
+GainSearch search_gains(const Design& design, const GainOptions& options) {
+  if (options.target) detail::require_finite("The target", *options.target);
+  for (const double gain : options.extra_gains) detail::require_nonnegative("A gain", gain);
+  return detail::once([&] { return run_search(design, options); });
 }
 
 std::optional<double> critical_gain(const Design& design, const Execution& execution) {

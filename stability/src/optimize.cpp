@@ -5,7 +5,7 @@
 #include <noisestab/stability/optimize.hpp>
 
 #include "coordinates.hpp"
-#include "parallel.hpp"
+#include "job.hpp"
 #include "random_matrices.hpp"
 #include "smoothed_abscissa.hpp"
 
@@ -158,6 +158,13 @@ class NormMinimizer {
   std::vector<double> rooms_;
 };
 
+struct Candidate {
+  friend void transfer(detail::Archive& archive, Candidate& c) { archive(c.matrices, c.gain); }
+
+  std::vector<Matrix> matrices;
+  double gain = 0;
+};
+
 void require_structure(const Design& start, Structure structure) {
   if (structure == Structure::triangular)
     throw std::invalid_argument("The optimiser searches skew or Hamiltonian matrices.");
@@ -186,26 +193,30 @@ OptimizedDesign optimize_design(const Design& start, const OptimizeOptions& opti
   if (start_gain == 0) return best;
 
   const NormMinimizer minimizer(start, target, options.structure == Structure::hamiltonian);
-  std::vector<OptimizedDesign> results(starts, best);
-  detail::parallel_for(starts, detail::part_of(options.execution, 0.05, 1), [&](Index index, const detail::Tick& tick) {
-    std::vector<Matrix> matrices = start.matrices();
-    for (std::size_t k = 0; index > 0 && k < matrices.size(); ++k) {
-      matrices[k] = detail::random_skew(n, options.seed, index * matrices.size() + k);
-    }
-    for (const Vector& x :
-         minimizer.descend(best.start_norm * minimizer.flattened(matrices).stableNormalized(), tick)) {
-      const double gain = x.stableNorm() / start.norm(1);
-      if (!(gain > 0 && gain < results[index].gain)) continue;
-      // A rotation may reach the target only in a narrow window of gains.
-      Design design = minimizer.design_at(x / gain);
-      const GainSearch search =
-          search_gains(design, {target, {gain, 1.001 * gain, 1.01 * gain}, {1, [&](double) { tick(0); }}});
-      if (search.target_gain.value_or(detail::kInfinity) >= results[index].gain) continue;
-      results[index] = {std::move(design), search.target_gain.value_or(0), best.start_norm};
-    }
-  });
-  for (OptimizedDesign& result : results) {
-    if (result.design.norm(result.gain) < best.design.norm(best.gain)) best = std::move(result);
+  const auto results = detail::map_blocks(
+      starts, detail::part_of(options.execution, 0.05, 1), [&](Index index, const detail::Tick& tick) {
+        Candidate result{start.matrices(), start_gain};
+        std::vector<Matrix> matrices = start.matrices();
+        for (std::size_t k = 0; index > 0 && k < matrices.size(); ++k) {
+          matrices[k] = detail::random_skew(n, options.seed, index * matrices.size() + k);
+        }
+        for (const Vector& x :
+             minimizer.descend(best.start_norm * minimizer.flattened(matrices).stableNormalized(), tick)) {
+          const double gain = x.stableNorm() / start.norm(1);
+          if (!(gain > 0 && gain < result.gain)) continue;
+          // A rotation may reach the target only in a narrow window of gains.
+          const Design design = minimizer.design_at(x / gain);
+          const GainSearch search =
+              search_gains(design, {target, {gain, 1.001 * gain, 1.01 * gain}, {1, [&](double) { tick(0); }}});
+          if (search.target_gain.value_or(detail::kInfinity) >= result.gain) continue;
+          result = {design.matrices(), search.target_gain.value_or(0)};
+        }
+        return result;
+      });
+  for (const Candidate& result : results) {
+    Design design(start.plants(), start.kind(), result.matrices);
+    if (design.norm(result.gain) < best.design.norm(best.gain))
+      best = {std::move(design), result.gain, best.start_norm};
   }
   return best;
 }

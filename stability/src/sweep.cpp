@@ -2,7 +2,7 @@
 #include <noisestab/stability/gain.hpp>
 
 #include "analyser.hpp"
-#include "parallel.hpp"
+#include "stability_packets.hpp"
 
 namespace noisestab {
 
@@ -13,32 +13,35 @@ std::vector<std::vector<SweepPoint>> sweep(const Design& design, const std::vect
   const detail::Accuracy accuracy{.relative = options.abscissa.tolerance};
   const bool rotation = design.kind() == StabilizerKind::rotation;
 
-  std::vector<std::vector<SweepPoint>> points;
-  for (const LinearSde& plant : design.plants()) {
-    points.emplace_back(gains.size(),
-                        SweepPoint{.drift = rotation ? Abscissa{} : drift_abscissa(plant.drift(), options.abscissa)});
-  }
+  const Index plants = std::ssize(design.plants());
+  const std::vector<Abscissa> drifts = detail::map_blocks(
+      rotation ? 0 : plants, detail::part_of(options.execution, 0, 0), [&](Index plant, const detail::Tick&) {
+        return drift_abscissa(design.plants()[plant].drift(), options.abscissa);
+      });
 
   // Each gain starts from its neighbour's answer, within runs that are fixed whatever the number of threads.
   const Index run_length = std::clamp<Index>(std::ssize(gains) / 8, 1, 16);
   const Index runs = (std::ssize(gains) + run_length - 1) / run_length;
-  detail::parallel_for(runs * std::ssize(points), options.execution, [&](Index task, const detail::Tick& tick) {
+  const auto parts = detail::map_blocks(runs * plants, options.execution, [&](Index task, const detail::Tick& tick) {
     const Index plant = task / runs;
     const Index first = task % runs * run_length;
-    const Index end = std::min(first + run_length, std::ssize(gains));
+    std::vector<SweepPoint> part(std::min(run_length, std::ssize(gains) - first));
     detail::Analyser analyser([&] { tick(0); });
-    for (Index k = first; k < end; ++k) {
-      const LinearSde system = design.system(plant, gains[k]);
-      SweepPoint& point = points[plant][k];
-      point.gain = gains[k];
-      point.mean_square = analyser.analyse(system, accuracy);
-      if (rotation) {
-        point.drift = system.noise().empty() ? detail::halved(point.mean_square)
-                                             : drift_abscissa(system.drift(), options.abscissa);
-      }
-      tick(1 / static_cast<double>(end - first));
+    for (Index k = 0; k < std::ssize(part); ++k) {
+      const LinearSde system = design.system(plant, gains[first + k]);
+      const Abscissa mean_square = analyser.analyse(system, accuracy);
+      const Abscissa drift = !rotation                ? drifts[plant]
+                             : system.noise().empty() ? detail::halved(mean_square)
+                                                      : drift_abscissa(system.drift(), options.abscissa);
+      part[k] = {gains[first + k], drift, mean_square};
+      tick(1 / static_cast<double>(part.size()));
     }
+    return part;
   });
+
+  std::vector<std::vector<SweepPoint>> points(plants);
+  for (Index task = 0; task < std::ssize(parts); ++task)
+    std::ranges::copy(parts[task], std::back_inserter(points[task / runs]));
   return points;
 }
 

@@ -63,6 +63,7 @@ TEST(TextReader, ReadsOneMatrixHoweverItIsWritten) {
            "A =\n\n  -1.5 2\n  3 0.004",
            "1.0e+03 *\n\n-0.0015 0.002\n0.003 4e-6",
            "-1.5 & 2 \\\\\n3 & 0.004",
+           "```\n-1.5 2\n3 0.004\n```",
            "[-1.5 2; 3 0.004]",
            "A = [-1.5, 2\n 3, 0.004]; % A",
            "[-1.5 ...\n 2; 3 0.004]",
@@ -212,6 +213,13 @@ TEST(RoundTrip, DamagedFilesAreRefusedOrReadButNeverCrash) {
     for (int k = random.integer(1, 3); k > 0; --k) bytes[somewhere()] = static_cast<char>(random.integer(0, 127));
     check_matrix_bytes(bytes, "", format);
   }
+}
+
+TEST(MatrixMarket, IsNeverTakenForATable) {
+  const std::string entries = "2 2 2\n1 2 5\n2 1 6\n";
+  EXPECT_THAT(complaint("\x1b[1m%%MatrixMarket matrix coordinate real general\x1b[0m\n" + entries),
+              HasSubstr("the banner has"));
+  EXPECT_THROW((void)app::parse_matrix(entries, {"a.MTX"}), app::InputError);
 }
 
 }  // namespace

@@ -1,0 +1,47 @@
+#include "cluster/cluster.hpp"
+
+#include <fmt/core.h>
+
+#include <cstdlib>
+#include <thread>
+
+#include "cluster/failure.hpp"
+
+namespace noisestab::app {
+
+Message Cluster::receive() {
+  using namespace std::chrono_literals;
+  for (std::chrono::microseconds pause = 20us;; pause = std::min<std::chrono::microseconds>(2 * pause, 1ms)) {
+    if (std::optional<Message> message = poll()) return std::move(*message);
+    std::this_thread::sleep_for(pause);
+  }
+}
+
+void Cluster::send_to_all(Message message) {
+  for (message.peer = 1; message.peer < size; ++message.peer) send(message);
+}
+
+void Cluster::dismiss(int status) {
+  send_to_all({Message::Kind::end, status});
+  for (int left = size - 1; left > 0;) left -= receive().kind == Message::Kind::ended ? 1 : 0;
+}
+
+Launch launch_environment() {
+  // A batch script has SLURM_NTASKS too, but only srun sets the step's.
+  for (const auto& [rank, size] : {std::pair("OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE"),
+                                   {"PMI_RANK", "PMI_SIZE"},
+                                   {"SLURM_PROCID", "SLURM_STEP_NUM_TASKS"}}) {
+    if (std::getenv(rank) != nullptr && std::getenv(size) != nullptr)
+      return {std::atoi(std::getenv(rank)), std::atoi(std::getenv(size))};
+  }
+  const char* rank = std::getenv("PMIX_RANK");
+  return rank != nullptr ? Launch{std::atoi(rank), 0} : Launch{};
+}
+
+void refuse_launch(const Launch& launch, const std::string& reason) {
+  // A rank that failed first would make the launcher kill the one that explains.
+  throw launch.rank == 0 ? Failure(2, fmt::format("noisestab was started as several ranks, but {}.", reason))
+                         : Failure(0, "");
+}
+
+}  // namespace noisestab::app

@@ -1,0 +1,42 @@
+#pragma once
+
+#include "cluster/checkpoint.hpp"
+#include "cluster/cluster.hpp"
+#include "experiments/study.hpp"
+
+namespace noisestab::app {
+
+/// Rank 0's side of a run. While it lives, the library's jobs are shared among all ranks, taken up from the checkpoint
+/// where that has them, and saved to it. SIGINT or SIGTERM on any rank saves it and throws Failure.
+class Coordinator : private detail::JobRunner {
+ public:
+  /// Starts the other ranks on the config. `threads` is for each rank, or 0.
+  Coordinator(Cluster& cluster, const Config& config, int threads, Checkpoint& checkpoint);
+
+  /// The same stages, which also look out for interrupts and due checkpoints whenever they make progress.
+  [[nodiscard]] Stages watching(Stages stages);
+  [[nodiscard]] const RunFacts& facts() const { return facts_; }
+
+ private:
+  void run(const detail::Job& job, const Execution& execution) override;
+  detail::Packet once(const std::function<detail::Packet()>& work) override;
+
+  void share_out(const detail::Job& job, const Execution& execution, Checkpoint::Progress& progress);
+  /// A block from another rank, if one has come. Throws if a failure has.
+  [[nodiscard]] std::optional<Message> poll();
+  void watch();
+
+  Cluster& cluster_;
+  Checkpoint& checkpoint_;
+  std::vector<int> threads_;
+  /// Brings the running job's entry in the checkpoint up to date.
+  std::function<void()> refresh_;
+  bool rank_interrupted_ = false;
+  RunFacts facts_;
+  detail::RunnerScope scope_{this};
+};
+
+/// The side of the other ranks, from start to end. Returns the exit status.
+[[nodiscard]] int serve(Cluster& cluster);
+
+}  // namespace noisestab::app

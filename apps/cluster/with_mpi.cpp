@@ -1,0 +1,97 @@
+#include <mpi.h>
+
+#include <algorithm>
+#include <array>
+#include <cstdlib>
+#include <thread>
+
+#include "cluster/cluster.hpp"
+#include "parallel.hpp"
+
+namespace noisestab::app {
+namespace {
+
+/// Only the main thread calls MPI. A message is a header, and then its bytes in pieces that an int can count.
+class MpiCluster : public Cluster {
+ public:
+  MpiCluster() {
+    int provided = 0;
+    MPI_Init_thread(nullptr, nullptr, MPI_THREAD_FUNNELED, &provided);
+    MPI_Comm_rank(MPI_COMM_WORLD, &rank);
+    MPI_Comm_size(MPI_COMM_WORLD, &size);
+
+    // Ranks that the launcher did not bind to cores share those of their machine.
+    MPI_Comm machine = MPI_COMM_NULL;
+    MPI_Comm_split_type(MPI_COMM_WORLD, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &machine);
+    int neighbours = 1;
+    MPI_Comm_size(machine, &neighbours);
+    MPI_Comm_free(&machine);
+    int own = detail::thread_count({});
+    if (std::getenv("OMP_NUM_THREADS") == nullptr) {
+      own = std::clamp(static_cast<int>(std::thread::hardware_concurrency()) / neighbours, 1, own);
+    }
+    threads.resize(size);
+    MPI_Allgather(&own, 1, MPI_INT, threads.data(), 1, MPI_INT, MPI_COMM_WORLD);
+  }
+
+  ~MpiCluster() override { MPI_Finalize(); }
+  MpiCluster(const MpiCluster&) = delete;
+  MpiCluster& operator=(const MpiCluster&) = delete;
+
+  void send(const Message& message) override {
+    const Header header{static_cast<std::int64_t>(message.kind), message.number, std::ssize(message.bytes)};
+    MPI_Send(header.data(), header.size(), MPI_INT64_T, message.peer, kHeaderTag, MPI_COMM_WORLD);
+    for (std::size_t at = 0; at < message.bytes.size(); at += kPiece) {
+      MPI_Send(&message.bytes[at], piece_size(message, at), MPI_BYTE, message.peer, kBytesTag, MPI_COMM_WORLD);
+    }
+  }
+
+  std::optional<Message> poll() override {
+    int waiting = 0;
+    MPI_Status status;
+    // A probe also moves messages along, so one that has just arrived shows only at the second.
+    for (int probe = 0; probe < 2 && waiting == 0; ++probe)
+      MPI_Iprobe(MPI_ANY_SOURCE, kHeaderTag, MPI_COMM_WORLD, &waiting, &status);
+    if (waiting == 0) return std::nullopt;
+    Header header{};
+    MPI_Recv(header.data(), header.size(), MPI_INT64_T, status.MPI_SOURCE, kHeaderTag, MPI_COMM_WORLD,
+             MPI_STATUS_IGNORE);
+    Message message{static_cast<Message::Kind>(header[0]), header[1], {}, status.MPI_SOURCE};
+    try {
+      message.bytes.resize(header[2]);
+    } catch (const std::bad_alloc&) {
+      std::fputs("Out of memory.\n", stderr);
+      MPI_Abort(MPI_COMM_WORLD, 1);  // the sender could never finish
+    }
+    for (std::size_t at = 0; at < message.bytes.size(); at += kPiece) {
+      MPI_Recv(&message.bytes[at], piece_size(message, at), MPI_BYTE, message.peer, kBytesTag, MPI_COMM_WORLD,
+               MPI_STATUS_IGNORE);
+    }
+    return message;
+  }
+
+ private:
+  using Header = std::array<std::int64_t, 3>;
+  static constexpr int kHeaderTag = 1;
+  static constexpr int kBytesTag = 2;
+  static constexpr std::size_t kPiece = std::size_t{1} << 30;
+
+  static int piece_size(const Message& message, std::size_t at) {
+    return static_cast<int>(std::min(kPiece, message.bytes.size() - at));
+  }
+};
+
+}  // namespace
+
+std::unique_ptr<Cluster> join_cluster() {
+  const Launch launch = launch_environment();
+  if (launch.size == 1) return std::make_unique<Cluster>();
+  auto cluster = std::make_unique<MpiCluster>();
+  if (launch.size > cluster->size) {
+    refuse_launch(launch,
+                  "MPI does not join them; use the mpirun of the MPI that it was built with, or srun --mpi=pmix");
+  }
+  return cluster;
+}
+
+}  // namespace noisestab::app

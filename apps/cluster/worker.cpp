@@ -1,0 +1,76 @@
+#include "cluster/block_pool.hpp"
+#include "cluster/coordinator.hpp"
+#include "cluster/failure.hpp"
+
+namespace noisestab::app {
+namespace {
+
+/// Rank 0 has ended the run.
+struct Dismissed {
+  int status;
+};
+
+/// Goes through the same plan as rank 0, computes the blocks that it is assigned, and takes every total from there.
+class Worker : private detail::JobRunner {
+ public:
+  explicit Worker(Cluster& cluster) : cluster_(cluster) {}
+
+  void follow() {
+    const Message start = unless_ended(cluster_.receive());
+    const Execution execution{start.number > 0 ? static_cast<int>(start.number) : cluster_.threads[cluster_.rank]};
+    const Stages stages = [&](const std::string& /*name*/) { return execution; };
+    const detail::RunnerScope scope(this);
+    (void)run_plan(make_plan(parse_config(start.bytes, "config", {}), stages), stages);
+  }
+
+ private:
+  static Message unless_ended(Message message) {
+    if (message.kind == Message::Kind::end) throw Dismissed{static_cast<int>(message.number)};
+    return message;
+  }
+
+  detail::Packet once(const std::function<detail::Packet()>& /*work*/) override {
+    return unless_ended(cluster_.receive()).bytes;
+  }
+
+  void run(const detail::Job& job, const Execution& execution) override {
+    using namespace std::chrono_literals;
+    BlockPool pool(job, detail::thread_count(execution));
+    for (;;) {
+      if (interrupted()) throw Failure(kInterrupted, "");
+      while (std::optional<Message> polled = cluster_.poll()) {
+        const Message message = unless_ended(std::move(*polled));
+        if (message.kind == Message::Kind::total) return job.load(message.bytes);
+        pool.push(message.number);
+      }
+      if (auto result = pool.pop(1000us))
+        cluster_.send({Message::Kind::block, result->first, std::move(result->second)});
+    }
+  }
+
+  Cluster& cluster_;
+};
+
+}  // namespace
+
+int serve(Cluster& cluster) {
+  catch_interrupts();
+  std::optional<int> status;
+  try {
+    Worker(cluster).follow();
+  } catch (const Dismissed& dismissed) {
+    status = dismissed.status;
+  } catch (...) {
+    // Rank 0 may be sending just now, so this must be short enough to go out without waiting for it.
+    const Failure failure = current_failure();
+    cluster.send({Message::Kind::failed, failure.status, std::string(failure.what()).substr(0, 1000)});
+  }
+  while (!status) {
+    if (const Message message = cluster.receive(); message.kind == Message::Kind::end)
+      status = static_cast<int>(message.number);
+  }
+  cluster.send({Message::Kind::ended});
+  return *status;
+}
+
+}  // namespace noisestab::app

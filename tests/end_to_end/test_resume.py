@@ -1,0 +1,99 @@
+import json
+import os
+import random
+import shutil
+import signal
+import time
+from pathlib import Path
+
+import pytest
+
+from long_runs import ENDLESS, EVERY_EXPERIMENT, LONGER, start, wait_for, wait_for_plan
+from program import ROOT, answer, contents, noisestab, settings, table, write
+
+CHECKPOINT = Path("out/checkpoint.bin")
+
+
+def interrupt(*arguments, number=signal.SIGTERM):
+    with start(*arguments, "--out", "out") as process:
+        wait_for_plan(process)
+        process.send_signal(number)
+        assert "add --resume" in process.communicate()[1] and process.returncode == 1
+
+
+def test_killed_at_seeded_moments_it_ends_with_the_bytes_of_an_unbroken_run():
+    noisestab("run", *LONGER, "--out", "unbroken")
+    moments = random.Random(1)
+    sizes = set()
+    for attempt in range(12):
+        threads = moments.randint(1, 3)
+        with start(*LONGER, "--out", "out", "--resume", "--checkpoint-seconds", 0, "--threads", threads) as process:
+            wait_for(process, CHECKPOINT)
+            time.sleep(moments.uniform(0, 0.25))
+            if attempt % 2 == 0:
+                wait_for(process, "out/.noisestab-staging/checkpoint.bin")  # it is being written
+            process.kill()
+            process.communicate()
+        assert process.returncode in (0, -signal.SIGKILL)
+        sizes.add(CHECKPOINT.stat().st_size if CHECKPOINT.exists() else 0)
+    assert len(sizes) > 1
+    noisestab("run", *LONGER, "--out", "out", "--resume")
+    assert contents("out") == contents("unbroken")
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_leaves_a_checkpoint_and_the_earlier_results(number):
+    noisestab("run", EVERY_EXPERIMENT, "--out", "out")
+    before = contents("out")
+    interrupt(*ENDLESS, number=number)
+    assert contents("out") == {**before, CHECKPOINT.name: CHECKPOINT.read_bytes()}
+
+
+def test_a_checkpoint_is_never_discarded():
+    config = write("c.toml", "[[system]]\ndrift = 'a.txt'\n[stabilizer]\n[monte_carlo]\nend_time = 1\npaths = 1e10")
+    write("a.txt", "1 0\n0 -2")
+    interrupt(config)
+    saved = CHECKPOINT.read_bytes()
+
+    def refusal(*arguments):
+        before = CHECKPOINT.read_bytes()
+        message = noisestab("run", config, "--out", "out", *arguments, status=2).stderr
+        assert message.startswith(f"{CHECKPOINT}: ") and CHECKPOINT.read_bytes() == before
+        return message
+
+    assert "Add --resume" in refusal()
+    assert "changed in monte_carlo.step, seed" in refusal("--resume", *settings("seed=2", "monte_carlo.step=0.1"))
+    for content in (b"", saved[:-1], saved[:200] + bytes([saved[200] ^ 1]) + saved[201:]):
+        write(CHECKPOINT, content)
+        assert "damaged" in refusal("--resume")
+    write(CHECKPOINT, saved.replace(b"checkpoint 1", b"checkpoint 9"))
+    assert 'format "9"' in refusal("--resume")
+    write(CHECKPOINT, saved)
+    write("a.txt", "1 0\n0 -2.0000001")
+    assert "changed in system.1.drift" in refusal("--resume")
+
+
+def test_two_runs_cannot_share_a_folder():
+    with start(*ENDLESS, "--out", "out") as process:
+        try:
+            wait_for_plan(process)
+            assert "another run" in noisestab("run", EVERY_EXPERIMENT, "--out", "out", status=1).stderr
+        finally:
+            process.kill()
+
+
+def test_a_checkpoint_of_format_1_resumes_without_repeating_finished_work():
+    """It was taken in the last experiment, after Monte Carlo runs of 2e7 paths."""
+    os.mkdir("out")
+    shutil.copy(ROOT / "tests" / "data" / "checkpoint_format_1.bin", CHECKPOINT)
+    summary = answer("run", EVERY_EXPERIMENT, *settings("monte_carlo.paths=2e7", "adaptive.paths=20000"),
+                     "--out", "out", "--resume", "--checkpoint-seconds", 0, "--threads", 1)
+    # Each merged block makes a checkpoint, and each of those runs has some 8000 blocks.
+    assert json.loads(Path("out/run.json").read_text())["checkpoints"] < 4000
+    fresh = answer("run", EVERY_EXPERIMENT, *settings("adaptive.paths=20000"))
+    for ours, theirs in zip(summary["adaptive"], fresh["adaptive"], strict=True):
+        assert ours["final_gain"] == pytest.approx(theirs["final_gain"], rel=1e-3)
+    assert summary["lyapunov"][1]["exponents"] == pytest.approx(fresh["lyapunov"][1]["exponents"], rel=1e-3)
+    last = table("out/monte_carlo.csv")[-1]
+    assert float(last["mean_square"]) == pytest.approx(float(last["exact_mean_square"]), rel=3e-3)
+    assert float(last["relative_stderr"]) < 5e-4
