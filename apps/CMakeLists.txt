@@ -26,14 +26,14 @@ noisestab_part(formats
   text_cells.cpp
   text_matrix.cpp
   variables.cpp)
-target_link_libraries(noisestab_formats PUBLIC noisestab::core fmt::fmt PRIVATE PkgConfig::matio ZLIB::ZLIB)
+target_link_libraries(noisestab_formats PUBLIC noisestab_core fmt::fmt PRIVATE PkgConfig::matio ZLIB::ZLIB)
 
 noisestab_part(config
   document.cpp
   load.cpp
   resolved.cpp
   table_reader.cpp)
-target_link_libraries(noisestab_config PUBLIC noisestab_formats noisestab::noisestab PRIVATE tomlplusplus::tomlplusplus)
+target_link_libraries(noisestab_config PUBLIC noisestab_formats noisestab_static PRIVATE tomlplusplus::tomlplusplus)
 
 noisestab_part(experiments
   footprint.cpp
@@ -42,15 +42,6 @@ noisestab_part(experiments
   warnings.cpp)
 target_link_libraries(noisestab_experiments PUBLIC noisestab_config
   PRIVATE noisestab_core_internal noisestab_sde_internal)
-
-noisestab_part(cluster
-  block_pool.cpp
-  checkpoint.cpp
-  cluster.cpp
-  coordinator.cpp
-  failure.cpp
-  worker.cpp)
-target_link_libraries(noisestab_cluster PUBLIC noisestab_experiments noisestab_core_internal)
 
 noisestab_part(report
   axis.cpp
@@ -63,6 +54,22 @@ noisestab_part(report
   words.cpp)
 target_link_libraries(noisestab_report PUBLIC noisestab_experiments PRIVATE nlohmann_json::nlohmann_json)
 target_compile_definitions(noisestab_report PUBLIC NOISESTAB_VERSION="${PROJECT_VERSION}")
+
+if(NOISESTAB_BUILD_PYTHON)
+  add_subdirectory(python)
+endif()
+if(NOT NOISESTAB_BUILD_PROGRAM)
+  return()
+endif()
+
+noisestab_part(cluster
+  block_pool.cpp
+  checkpoint.cpp
+  cluster.cpp
+  coordinator.cpp
+  failure.cpp
+  worker.cpp)
+target_link_libraries(noisestab_cluster PUBLIC noisestab_experiments noisestab_core_internal)
 
 add_library(noisestab_cli OBJECT
   cli/arguments.cpp

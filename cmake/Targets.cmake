@@ -7,6 +7,7 @@ function(noisestab_settings target)
   if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU" AND CMAKE_CXX_COMPILER_VERSION VERSION_LESS 13)
     target_compile_options(${target} PRIVATE -Wno-restrict)  # GCC 12 misreads "text" + std::string (its bug 105329)
   endif()
+  target_compile_options(${target} PRIVATE $<$<CONFIG:>:-O3 -DNDEBUG>)  # inside a project that sets no build type
   if(NOISESTAB_WARNINGS_AS_ERRORS)
     target_compile_options(${target} PRIVATE -Werror)
   endif()
@@ -15,12 +16,11 @@ function(noisestab_settings target)
   target_link_libraries(${target} PRIVATE PkgConfig::OpenBLAS fmt::fmt)
 endfunction()
 
-# One of the three libraries. noisestab::<name> shows include/ alone; noisestab_<name>_internal adds src/, for the
+# One of the three libraries. noisestab_<name> shows include/ alone; noisestab_<name>_internal adds src/, for the
 # libraries above it and for tests.
 function(noisestab_library name)
   set(target noisestab_${name})
   add_library(${target} STATIC ${ARGN})
-  add_library(noisestab::${name} ALIAS ${target})
   noisestab_settings(${target})
   target_include_directories(${target} PUBLIC $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include> PRIVATE src)
   target_link_libraries(${target} PUBLIC Eigen3::Eigen PRIVATE OpenMP::OpenMP_CXX)

@@ -17,4 +17,4 @@ noisestab_library(core
   src/rotation_kernels.cpp
   src/sylvester.cpp)
 noisestab_vector_sources(src/rotation_kernels.cpp)
-target_link_libraries(noisestab_core PRIVATE PkgConfig::LAPACKE hwy::hwy $<BUILD_INTERFACE:Boost::headers>)
+target_link_libraries(noisestab_core PRIVATE PkgConfig::LAPACKE hwy::hwy Boost::headers)

@@ -17,6 +17,6 @@ noisestab_library(sde
   src/tile_operators.cpp
   src/working_system.cpp)
 noisestab_vector_sources(src/kernels.cpp src/normals.cpp)
-target_link_libraries(noisestab_sde PUBLIC noisestab::stability
-  PRIVATE hwy::hwy $<BUILD_INTERFACE:noisestab_core_internal> $<BUILD_INTERFACE:noisestab_stability_internal>
-          $<BUILD_INTERFACE:Boost::headers>)
+target_link_libraries(noisestab_sde PUBLIC noisestab_stability
+  PRIVATE hwy::hwy noisestab_core_internal noisestab_stability_internal
+          Boost::headers)

@@ -19,5 +19,5 @@ noisestab_library(stability
   src/sweep.cpp
   src/verifier.cpp
   src/wide.cpp)
-target_link_libraries(noisestab_stability PUBLIC noisestab::core
-  PRIVATE PkgConfig::NLopt $<BUILD_INTERFACE:noisestab_core_internal> $<BUILD_INTERFACE:Boost::headers>)
+target_link_libraries(noisestab_stability PUBLIC noisestab_core
+  PRIVATE PkgConfig::NLopt noisestab_core_internal Boost::headers)

@@ -2,7 +2,7 @@ find_package(GTest REQUIRED CONFIG)
 pkg_check_modules(GMP REQUIRED IMPORTED_TARGET gmpxx)
 include(GoogleTest)
 
-add_custom_target(noisestab_tests DEPENDS noisestab noisestab_without_mpi)
+add_custom_target(noisestab_tests DEPENDS noisestab noisestab_without_mpi noisestab_shared noisestab_python)
 
 # The tests of one folder, as one program.
 function(noisestab_test_folder name)
@@ -36,13 +36,13 @@ noisestab_test_folder(apps
   SOURCES config_test.cpp readers_test.cpp samples_test.cpp
   LIBRARIES noisestab_sanitized_readers)
 
-# Runs of the program, checked with NumPy and SciPy. The system's Python comes first, since it has the packages.
-find_program(NOISESTAB_PYTHON python3 HINTS /usr/bin REQUIRED)
+# Runs of the program, the Python module and the installed package, checked with NumPy and SciPy.
 file(GLOB scripts CONFIGURE_DEPENDS end_to_end/test_*.py)
 foreach(script ${scripts})
   cmake_path(GET script STEM stem)
   string(REPLACE test_ end_to_end. name ${stem})
-  add_test(NAME ${name} COMMAND ${NOISESTAB_PYTHON} -B -m pytest -q -p no:cacheprovider ${script})
-  set_tests_properties(${name} PROPERTIES ENVIRONMENT NOISESTAB_PROGRAM=$<TARGET_FILE:noisestab>
+  add_test(NAME ${name} COMMAND ${Python_EXECUTABLE} -B -m pytest -q -p no:cacheprovider ${script})
+  set_tests_properties(${name} PROPERTIES 
+    ENVIRONMENT "NOISESTAB_PROGRAM=$<TARGET_FILE:noisestab>;PYTHONPATH=${PROJECT_BINARY_DIR}/python"
     SKIP_REGULAR_EXPRESSION "(^|\n)[0-9]+ skipped in")
 endforeach()

@@ -2,6 +2,7 @@
 
 #include "command_support.hpp"
 #include "commands.hpp"
+#include "config/names.hpp"
 #include "formats/csv.hpp"
 #include "formats/limits.hpp"
 
@@ -12,8 +13,6 @@
 
 namespace noisestab::app {
 namespace {
-
-constexpr std::array<std::string_view, 4> kMemberships{"attained", "outside", "in_hole", "inconclusive"};
 
 Vector parse_point(const std::string& text, Index dimension) {
   const std::vector<Cell> cells = split_cells(text, ',');
@@ -88,7 +87,7 @@ Json answer_json(const JointRange& range, const Vector& point, const RangeVector
           {"vectors", range.is_real() ? "real" : "complex"},
           {"convex", range.is_convex()},
           {"point", json_list(point)},
-          {"membership", kMemberships[static_cast<std::size_t>(answer.membership)]},
+          {"membership", name_of(answer.membership)},
           {"residual", outside ? Json() : Json(answer.residual)},
           {"direction", outside ? json_list(answer.direction) : Json()},
           {"gap", outside ? Json(answer.gap) : Json()}};

@@ -15,6 +15,9 @@ constexpr std::array<Name, 2> names_of(StabilizerKind /*tag*/) { return {"noise"
 constexpr std::array<Name, 3> names_of(Structure /*tag*/) { return {"skew", "hamiltonian", "triangular"}; }
 constexpr std::array<Name, 4> names_of(Scheme /*tag*/) { return {"splitting", "euler-maruyama", "milstein", "heun"}; }
 constexpr std::array<Name, 3> names_of(PathVerdict /*tag*/) { return {"decays", "grows", "undecided"}; }
+constexpr std::array<Name, 4> names_of(Membership /*tag*/) {
+  return {"attained", "outside", "in-hole", "inconclusive"};
+}
 constexpr std::array<Name, 4> names_of(Verdict /*tag*/) { return {"stable", "unstable", "marginal", "inconclusive"}; }
 
 template <class Enum>

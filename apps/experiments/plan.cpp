@@ -7,6 +7,7 @@
 #include "formats/number.hpp"
 #include "lyapunov_runner.hpp"
 #include "sde_packets.hpp"
+#include "step_choice.hpp"
 
 namespace noisestab::app {
 namespace {
@@ -140,7 +141,7 @@ std::vector<Case> plan_cases(const Plan& plan, SimulationConfig& simulation, con
         detail::map_blocks(std::ssize(cases), detail::part_of(execution, 0, 0.2), [&](Index k, const detail::Tick&) {
           const Abscissa rate =
               mean_square_abscissa(plan.design.system(cases[k].system, cases[k].gain), {.tolerance = 1e-4});
-          return default_tolerance(rate.value, stepping.end_time);
+          return detail::default_tolerance(rate.value, stepping.end_time);
         }));
   }
   const auto grids = detail::map_blocks(

@@ -42,15 +42,15 @@ GainSearch complete_search(const Plan& plan, const Results& results, const Stage
 
 Ensemble run_monte_carlo(const Plan& plan, const MonteCarloConfig& config, const Case& one, const Stages& stages) {
   const LinearSde system = plan.design.system(one.system, one.gain);
-  Ensemble ensemble = detail::sample_ensemble(system, one.grid,
-                                              {.paths = config.simulation.paths,
-                                               .initial = config.initial,
-                                               .keep_paths = config.keep_paths,
-                                               .first_path = config.first_path,
-                                               .seed = plan.config.seed,
-                                               .stream = one.system,
-                                               .execution = stages("Monte Carlo, " + plan.label(one))});
-  detail::compare_with_exact(system, config.initial, ensemble);
+  const EnsembleOptions options{.paths = config.simulation.paths,
+                                .initial = config.initial,
+                                .keep_paths = config.keep_paths,
+                                .first_path = config.first_path,
+                                .seed = plan.config.seed,
+                                .stream = one.system,
+                                .execution = stages("Monte Carlo, " + plan.label(one))};
+  Ensemble ensemble = detail::sample_ensemble(system, one.grid, options);
+  detail::compare_with_exact(system, options, ensemble);
   return ensemble;
 }
 

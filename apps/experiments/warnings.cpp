@@ -73,7 +73,7 @@ std::vector<Warning> result_warnings(const Plan& plan, const Results& results) {
     if (!results.monte_carlo[k].heavy_tail) continue;
     const auto worst = std::ranges::min(results.monte_carlo[k].records, {}, &EnsembleRecord::effective_paths);
     warnings.push_back(
-        {"heavy_tail", fmt::format("{}: rare paths carry E|x|², and at t = {:.4g} the sample counts as {:.3g} "
+        {"heavy_tail", fmt::format("{}: rare paths carry E|x|², and at t = {:.4g} the sample counts as {:.1f} "
                                    "paths. Its mean and error bar cannot be trusted; the exact curve can.",
                                    plan.label(plan.monte_carlo[k]), worst.time, worst.effective_paths)});
   }

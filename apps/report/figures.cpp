@@ -61,7 +61,8 @@ Plot sweep_plot(const Plan& plan, const Results& results, bool drift) {
   if (plan.design.is_skew()) {
     const double limit = std::ranges::max(limits);
     const bool common = limit - std::ranges::min(limits) <= 1e-9 * std::abs(limit);
-    plot.rules.push_back({fmt::format("{}limit {:.4g}", common ? "" : "highest ", limit), limit});
+    plot.rules.push_back(
+        {fmt::format("{}limit {}{:.4g}", common ? "" : "highest ", limit < 0 ? "−" : "", std::abs(limit)), limit});
   }
   if (const double critical = results.search.critical_gain.value_or(0); critical > 0) {
     plot.rules.push_back({fmt::format("critical gain {:.4g}", critical), critical, true, kBlack, Stroke::dashed});
@@ -110,12 +111,12 @@ Plot paths_plot(const std::string& label, const Ensemble& ensemble) {
 /// Points with bars of two standard errors.
 void add_estimates(Plot& plot, const std::vector<double>& x, const std::vector<double>& y,
                    const std::vector<double>& errors) {
-  Curve bars{"± 2 standard errors", {}, {}, 0, Stroke::solid, 1.3};
+  Curve bars{"", {}, {}, 0, Stroke::solid, 1.3};
   for (std::size_t k = 0; k < x.size(); ++k) {
     bars.x.insert(bars.x.end(), {x[k], x[k], x[k]});
     bars.y.insert(bars.y.end(), {y[k] - 2 * errors[k], y[k] + 2 * errors[k], std::nan("")});
   }
-  plot.curves.push_back({"estimate", x, y, 0, Stroke::points});
+  plot.curves.push_back({"estimate ± 2 standard errors", x, y, 0, Stroke::points});
   plot.curves.push_back(std::move(bars));
   plot.rules.push_back({"", 0, false, kBlack, Stroke::solid});
   plot.x_margin = 0.05;

@@ -23,6 +23,7 @@ p, ul { max-width: 48rem; }
 .verdict.stable { border-color: #0072b2; background: #e6f1f8; }
 .warning { padding: .4rem 1rem; border-left: 6px solid #e69f00; background: #fdf6e3; max-width: none; }
 .table { overflow-x: auto; }
+.warnings { padding-left: 1.2rem; margin: .3rem 0; max-width: none; }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; font-size: .95rem; }
 th, td { text-align: left; vertical-align: top; padding: .25rem 1rem .25rem 0; border-bottom: 1px solid #e4e4e4; }
 .figures { display: grid; grid-template-columns: repeat(auto-fit, minmax(min(100%, 26rem), 1fr)); gap: 1rem;
@@ -46,6 +47,15 @@ using TableRow = std::vector<std::string>;
 std::string number(double value, int digits = 6) {
   if (std::isnan(value)) return "undefined";
   return fmt::format("{}{:.{}g}", value < 0 ? "−" : "", std::abs(value), digits);
+}
+
+/// "−0.1412 ± 0.0018", with no more digits than the error leaves, and on one line.
+std::string estimate(double value, double error) {
+  const bool plain = error > 1e-8 && error < 10 && std::abs(value) < 1e6;
+  const int decimals = plain ? 1 - static_cast<int>(std::floor(std::log10(error))) : 0;
+  return plain ? fmt::format("{}{:.{}f}\u00a0±\u00a0{:.{}f}", value < 0 ? "−" : "", std::abs(value), decimals, error,
+                             decimals)
+               : fmt::format("{}\u00a0±\u00a0{}", number(value), number(error, 2));
 }
 
 class ReportWriter {
@@ -117,7 +127,7 @@ numerical range, and stabilization by noise</i>.</p></footer>
 
     TableRow header{"System",        "Verdict",           "Growth rate of E|x|²",
                     "Proven bounds", "Almost every path", "Drift abscissa"};
-    if (plan_.config.stabilizer) header.emplace_back("Other gains");
+    if (plan_.config.stabilizer) header.emplace_back("Over all gains");
     std::vector<TableRow> rows;
     for (std::size_t k = 0; k < results_.systems.size(); ++k) {
       const Abscissa& abscissa = results_.systems[k].mean_square;
@@ -135,7 +145,10 @@ numerical range, and stabilization by noise</i>.</p></footer>
             "negative. The verdict follows from the bounds, which include rounding errors, and not from samples. The "
             "drift abscissa is the growth rate of |x| without any noise. For a stable system, a certificate file holds "
             "a Lyapunov matrix with which anyone can check the verdict.");
-    for (const Warning& warning : results_.warnings) element("p", "Warning: " + warning.message, "warning");
+    if (results_.warnings.empty()) return;
+    body_ += "<div class=\"warning\"><b>Warnings</b><ul class=\"warnings\">\n";
+    for (const Warning& warning : results_.warnings) element("li", warning.message);
+    body_ += "</ul></div>\n";
   }
 
   void write_sweep() {
@@ -160,12 +173,11 @@ numerical range, and stabilization by noise</i>.</p></footer>
     for (std::size_t k = 0; k < results_.monte_carlo.size(); ++k) {
       const TimeGrid& grid = results_.monte_carlo[k].grid;
       const EnsembleRecord& last = results_.monte_carlo[k].records.back();
-      rows.push_back(
-          {plan_.label(plan_.monte_carlo[k]), number(grid.step, 3), order_in_words(grid.order),
-           number(grid.mean_square_abscissa, 5), number(grid.scheme_abscissa, 5),
-           fmt::format("{} ± {}", number(std::exp(last.log_mean_square - last.exact_log_mean_square), 3),
-                       number(last.relative_stderr * std::exp(last.log_mean_square - last.exact_log_mean_square), 2)),
-           fmt::format("{:.0f}", last.effective_paths)});
+      const double ratio = std::exp(last.log_mean_square - last.exact_log_mean_square);
+      rows.push_back({plan_.label(plan_.monte_carlo[k]), number(grid.step, 3), order_in_words(grid.order),
+                      number(grid.mean_square_abscissa, 5), number(grid.scheme_abscissa, 5),
+                      ratio > 1e-3 && ratio < 1e3 ? estimate(ratio, ratio * last.relative_stderr) : number(ratio, 2),
+                      fmt::format("{:.0f}", last.effective_paths)});
     }
     table({"Case", "Step", "Order", "True growth rate", "Scheme's growth rate", "Final sample mean over exact",
            "Final effective paths"},
@@ -181,9 +193,6 @@ numerical range, and stabilization by noise</i>.</p></footer>
                 "grows, because rare paths carry the mean. These are estimates from {} paths to t = {}, each ± one "
                 "standard error.",
                 config.simulation.paths, number(config.simulation.stepping.end_time)));
-    const auto estimate = [](double value, double error) {
-      return fmt::format("{} ± {}", number(value, 5), number(error, 2));
-    };
     TableRow header{"Case", "Top exponent", "Almost every path", "Exact g(2)"};
     const std::size_t shown = std::min<std::size_t>(config.moments.size(), 4);
     for (std::size_t j = 0; j < shown; ++j) header.push_back(fmt::format("g({:g})", config.moments[j]));

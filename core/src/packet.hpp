@@ -89,7 +89,7 @@ class Archive {
   }
 
   template <int Cols>
-  void field(Eigen::Matrix<double, Eigen::Dynamic, Cols>& matrix) {
+  void field(Dense<double, Cols>& matrix) {
     Index shape[2] = {matrix.rows(), matrix.cols()};
     bytes(shape, sizeof shape);
     require_left(static_cast<std::size_t>(shape[0]) * static_cast<std::size_t>(shape[1]));

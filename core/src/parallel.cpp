@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <atomic>
+#include <condition_variable>
 #include <exception>
 #include <mutex>
 
@@ -47,6 +48,12 @@ Execution part_of(const Execution& execution, double from, double to) {
   return {execution.threads, [=](double fraction) { execution.progress(from + fraction * (to - from)); }};
 }
 
+std::function<void()> pulse_of(const Execution& execution) {
+  return [&] {
+    if (execution.progress) execution.progress(0);
+  };
+}
+
 void parallel_for(Index count, const Execution& execution, const std::function<void(Index, const Tick&)>& task) {
   const SerialBlas serial;
   const int threads = static_cast<int>(std::clamp<Index>(count, 1, thread_count(execution)));
@@ -54,23 +61,40 @@ void parallel_for(Index count, const Execution& execution, const std::function<v
   std::atomic<bool> failed = false;
   std::exception_ptr failure;
   std::atomic<Index> next = 0;
-
-#pragma omp parallel num_threads(threads)
-  for (Index index = next++; index < count && !failed; index = next++) {
-    double told = 0;
-    const Tick tick = [&](double fraction) {
-      if (failed) throw Abandoned{};
-      if (!execution.progress) return;
-      told += fraction;
-      done += fraction;
-      if (omp_get_thread_num() == 0) execution.progress(std::min(1.0, done / static_cast<double>(count)));
-    };
+  std::mutex mutex;
+  std::condition_variable all_left;
+  int left = 0;
+  const auto report = [&] { execution.progress(std::min(1.0, done / static_cast<double>(count))); };
+  const auto guarded = [&](const auto& work) {
     try {
-      task(index, tick);
-      tick(1 - told);
+      work();
     } catch (...) {
       if (!failed.exchange(true)) failure = std::current_exception();
     }
+  };
+
+#pragma omp parallel num_threads(threads)
+  {
+    const bool reports = execution.progress && omp_get_thread_num() == 0;
+    for (Index index = next++; index < count && !failed; index = next++) {
+      double told = 0;
+      const Tick tick = [&](double fraction) {
+        if (failed) throw Abandoned{};
+        told += fraction;
+        if (execution.progress && fraction != 0) done += fraction;
+        if (reports) report();
+      };
+      guarded([&] {
+        task(index, tick);
+        tick(1 - told);
+      });
+    }
+    // The calling thread goes on reporting, and so can still cancel, while others finish.
+    std::unique_lock lock(mutex);
+    const auto finished = [&, team = omp_get_num_threads()] { return left == team; };
+    ++left;
+    all_left.notify_one();
+    while (reports && !failed && !all_left.wait_for(lock, std::chrono::milliseconds(50), finished)) guarded(report);
   }
   if (failure) std::rethrow_exception(failure);
   if (execution.progress) execution.progress(1);

@@ -20,6 +20,9 @@ class SerialBlas {
 /// The same execution, for the part of a job between two fractions of its progress.
 [[nodiscard]] Execution part_of(const Execution& execution, double from, double to);
 
+/// Reports the progress 0, which lets the caller cancel work whose length is not known. `execution` must outlive it.
+[[nodiscard]] std::function<void()> pulse_of(const Execution& execution);
+
 /// Tells how much more of a task is done, as a fraction of it. Throws once the loop is being abandoned.
 using Tick = std::function<void(double)>;
 

@@ -8,9 +8,6 @@ namespace noisestab::detail {
 
 using Complex = std::complex<double>;
 
-template <class Scalar>
-using Dense = Eigen::Matrix<Scalar, Eigen::Dynamic, Eigen::Dynamic>;
-
 /// Replaces the basis vectors (vₚ, v_q) by (c·vₚ + s·v_q, c̄·v_q − s̄·vₚ), with |c|² + |s|² = 1.
 template <class Scalar>
 struct Rotation {

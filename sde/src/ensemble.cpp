@@ -133,9 +133,12 @@ Ensemble sample_ensemble(const LinearSde& system, const TimeGrid& grid, const En
   return ensemble;
 }
 
-void compare_with_exact(const LinearSde& system, const Vector& initial, Ensemble& ensemble) {
+void compare_with_exact(const LinearSde& system, const EnsembleOptions& options, Ensemble& ensemble) {
   const TimeGrid& grid = ensemble.grid;
-  const Vector exact = once([&] { return exact_log_mean_square(system, {grid.end_time, grid.records, initial}); });
+  const Vector exact = once([&] {
+    return exact_log_mean_square(system,
+                                 {grid.end_time, grid.records, options.initial, part_of(options.execution, 1, 1)});
+  });
   const double paths = std::round(ensemble.records[0].effective_paths);
   for (Index k = 0; k <= grid.records; ++k) {
     EnsembleRecord& record = ensemble.records[k];
@@ -155,10 +158,10 @@ Ensemble simulate(const LinearSde& system, const EnsembleOptions& options) {
   detail::require_paths(options.paths, options.first_path);
   detail::require_nonnegative("keep_paths", static_cast<double>(options.keep_paths));
   if (options.initial.size() > 0) detail::require_state("initial", options.initial, system.size());
-  const TimeGrid grid =
-      plan_steps(system, {options.end_time, options.scheme, options.step, options.tolerance, options.records});
+  const TimeGrid grid = plan_steps(
+      system, {options.end_time, options.scheme, options.step, options.tolerance, options.records, options.execution});
   Ensemble ensemble = detail::sample_ensemble(system, grid, options);
-  detail::compare_with_exact(system, options.initial, ensemble);
+  detail::compare_with_exact(system, options, ensemble);
   return ensemble;
 }
 

@@ -8,6 +8,6 @@ namespace noisestab::detail {
 [[nodiscard]] Ensemble sample_ensemble(const LinearSde& system, const TimeGrid& grid, const EnsembleOptions& options);
 
 /// Adds what sample_ensemble leaves out.
-void compare_with_exact(const LinearSde& system, const Vector& initial, Ensemble& ensemble);
+void compare_with_exact(const LinearSde& system, const EnsembleOptions& options, Ensemble& ensemble);
 
 }  // namespace noisestab::detail

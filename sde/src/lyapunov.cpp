@@ -149,7 +149,9 @@ TimeGrid plan_lyapunov(const LinearSde& system, const LyapunovOptions& options) 
     longest = 8 / (growth.maxCoeff() - growth.minCoeff());
   }
   for (const double p : options.moments) longest = std::min(longest, parting_time(working, p));
-  return plan_grid(system, {options.end_time, options.scheme, options.step, options.tolerance, kIntervals}, longest);
+  return plan_grid(system,
+                   {options.end_time, options.scheme, options.step, options.tolerance, kIntervals, options.execution},
+                   longest);
 }
 
 LyapunovSpectrum sample_lyapunov(const LinearSde& system, const TimeGrid& grid, const LyapunovOptions& options) {

@@ -4,6 +4,7 @@
 
 #include "matrix_functions.hpp"
 #include "packing.hpp"
+#include "parallel.hpp"
 #include "root_search.hpp"
 
 namespace noisestab::detail {
@@ -101,8 +102,11 @@ double noise_free_rate(const ComplexVector& eigenvalues, Scheme scheme, double s
 
 }  // namespace
 
-SchemeRates::SchemeRates(const LinearSde& system)
-    : exact_(mean_square_abscissa(system).value), scaled_(scalings(system).front()), working_(scaled_.system) {
+SchemeRates::SchemeRates(const LinearSde& system, const Execution& execution)
+    : pulse_(pulse_of(execution)),
+      exact_(mean_square_abscissa(system, {.execution = execution}).value),
+      scaled_(scalings(system).front()),
+      working_(scaled_.system) {
   if (working_.channels.empty()) eigenvalues_ = eigenvalues(system.drift());
 }
 
@@ -122,7 +126,7 @@ double SchemeRates::rate(Scheme scheme, double step, double error) const {
   const Accuracy accuracy{1e-10, std::max({16 * kEpsilon * scaled_.sensitivity, splitting ? 1e-10 * std::abs(alpha) : 0,
                                            error / scaled_.rate_unit, 1e-100})};
   for (const Method method : methods_for(op)) {
-    const Located found = locate(op, *make_resolvent(op, method), start, accuracy);
+    const Located found = locate(op, *make_resolvent(op, method, {.pulse = pulse_}), start, accuracy);
     if (found.reliable) return (splitting ? exact_ : 0) + std::log1p(std::max(-1.0, h * found.bracket.value)) / step;
   }
   return kNaN;

@@ -14,7 +14,8 @@ namespace noisestab::detail {
 /// step loses no digits.
 class SchemeRates {
  public:
-  explicit SchemeRates(const LinearSde& system);
+  /// `execution` must outlive it.
+  SchemeRates(const LinearSde& system, const Execution& execution);
 
   /// The rate of the equation itself.
   [[nodiscard]] double exact() const { return exact_; }
@@ -22,6 +23,7 @@ class SchemeRates {
   [[nodiscard]] double rate(Scheme scheme, double step, double error = 0) const;
 
  private:
+  std::function<void()> pulse_;
   double exact_;
   ScaledSystem scaled_;
   WorkingSystem working_;

@@ -65,10 +65,10 @@ double automatic_steps(double longest, const detail::SchemeRates& rates, Scheme 
 double scheme_abscissa(const LinearSde& system, Scheme scheme, double step) {
   const detail::SerialBlas serial;
   detail::require_positive("step", step);
-  return detail::SchemeRates(system).rate(scheme, step);
+  return detail::SchemeRates(system, {}).rate(scheme, step);
 }
 
-double default_tolerance(double mean_square_abscissa, double end_time) {
+double detail::default_tolerance(double mean_square_abscissa, double end_time) {
   return 1e-3 * std::max(std::abs(mean_square_abscissa), 1 / end_time);
 }
 
@@ -86,7 +86,7 @@ TimeGrid detail::plan_grid(const LinearSde& system, const StepOptions& options, 
   const double fewest = options.step ? steps_to_cover(options.end_time, *options.step) : kDefaultRecords;
   const Index records = options.records.value_or(static_cast<Index>(std::min<double>(fewest, kDefaultRecords)));
   const double interval = options.end_time / static_cast<double>(records);
-  const detail::SchemeRates rates(system);
+  const detail::SchemeRates rates(system, options.execution);
   const double tolerance = options.tolerance.value_or(default_tolerance(rates.exact(), options.end_time));
   const double steps =
       static_cast<double>(records) * (options.step ? steps_to_cover(interval, *options.step)

@@ -1,12 +1,13 @@
 #include <noisestab/stability/abscissa.hpp>
 
 #include "analyser.hpp"
+#include "parallel.hpp"
 
 namespace noisestab {
 
 Abscissa mean_square_abscissa(const LinearSde& system, const AbscissaOptions& options) {
   detail::require_positive("tolerance", options.tolerance);
-  return detail::Analyser().analyse(system, {.relative = options.tolerance});
+  return detail::Analyser(detail::pulse_of(options.execution)).analyse(system, {.relative = options.tolerance});
 }
 
 Abscissa drift_abscissa(const MatrixRef& drift, const AbscissaOptions& options) {

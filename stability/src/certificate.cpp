@@ -6,13 +6,13 @@
 
 namespace noisestab {
 
-std::optional<Matrix> lyapunov_certificate(const LinearSde& system) {
+std::optional<Matrix> lyapunov_certificate(const LinearSde& system, const Execution& execution) {
   const detail::SerialBlas serial;
   detail::PlaneCache planes;
   for (const detail::ScaledSystem& scaled : detail::scalings(system)) {
     const detail::MomentOperator op = detail::moment_operator(scaled.system, planes);
     for (const detail::Method method : detail::methods_for(op)) {
-      const auto resolvent = detail::make_resolvent(op, method);
+      const auto resolvent = detail::make_resolvent(op, method, {.pulse = detail::pulse_of(execution)});
       detail::Verifier verifier(scaled.system, op, *resolvent);
       const detail::Side side = verifier.probe(0).side;
       if (side == detail::Side::below) return std::nullopt;

@@ -33,8 +33,9 @@ class ExponentialLadder {
 
 class KrylovFlow {
  public:
-  KrylovFlow(const MomentOperator& op, double rate, Vector start)
+  KrylovFlow(const MomentOperator& op, double rate, Vector start, std::function<void()> pulse)
       : op_(op),
+        pulse_(std::move(pulse)),
         methods_(methods_for(op)),
         resolvent_(make_resolvent(op, methods_[0])),
         rate_(rate),
@@ -81,6 +82,7 @@ class KrylovFlow {
     Matrix earlier;
     basis.col(0) = state_;
     for (Index size = 1; size <= kLargestSpace; ++size) {
+      if (pulse_) pulse_();
       Solution next = resolvent_->solve(rate_ + offset, basis.col(size - 1), 0.01 * kTolerance);
       if (!next.converged) {
         if (methods_.size() > 1) resolvent_ = make_resolvent(op_, *methods_.erase(methods_.begin()));
@@ -117,6 +119,7 @@ class KrylovFlow {
   }
 
   const MomentOperator& op_;
+  std::function<void()> pulse_;
   std::vector<Method> methods_;
   std::unique_ptr<Resolvent> resolvent_;
   double rate_;
@@ -137,8 +140,8 @@ void follow_dense_flow(const Matrix& generator, Matrix start, Index intervals, c
 }
 
 void follow_krylov_flow(const MomentOperator& op, double rate, double interval, Vector start, Index intervals,
-                        const FlowVisitor& visit) {
-  KrylovFlow(op, rate, std::move(start)).advance(interval, intervals, visit);
+                        const FlowVisitor& visit, const std::function<void()>& pulse) {
+  KrylovFlow(op, rate, std::move(start), pulse).advance(interval, intervals, visit);
 }
 
 }  // namespace noisestab::detail

@@ -26,7 +26,7 @@ Vector exact_log_mean_square(const LinearSde& system, const SecondMomentOptions&
 
   // With the abscissa taken out, nothing grows exponentially.
   const double interval = options.end_time / static_cast<double>(options.records) * scaled.rate_unit;
-  const double rate = mean_square_abscissa(system, {.tolerance = 1e-5}).value / scaled.rate_unit;
+  const double rate = mean_square_abscissa(system, {1e-5, options.execution}).value / scaled.rate_unit;
   Vector result = Vector::Constant(options.records + 1, 2 * std::log(length));
   Index record = 0;
   const auto store = [&](double logarithm) {
@@ -51,7 +51,7 @@ Vector exact_log_mean_square(const LinearSde& system, const SecondMomentOptions&
     generator.diagonal().array() -= rate;
     detail::follow_dense_flow(interval * generator, start, options.records, visit);
   } else {
-    detail::follow_krylov_flow(op, rate, interval, start, options.records, visit);
+    detail::follow_krylov_flow(op, rate, interval, start, options.records, visit, detail::pulse_of(options.execution));
   }
   return result;
 }

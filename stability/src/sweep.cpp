@@ -7,16 +7,16 @@
 namespace noisestab {
 
 std::vector<std::vector<SweepPoint>> sweep(const Design& design, const std::vector<double>& gains,
-                                           const SweepOptions& options) {
-  detail::require_positive("tolerance", options.abscissa.tolerance);
+                                           const AbscissaOptions& options) {
+  detail::require_positive("tolerance", options.tolerance);
   for (const double gain : gains) detail::require_nonnegative("A gain", gain);
-  const detail::Accuracy accuracy{.relative = options.abscissa.tolerance};
+  const detail::Accuracy accuracy{.relative = options.tolerance};
   const bool rotation = design.kind() == StabilizerKind::rotation;
 
   const Index plants = std::ssize(design.plants());
   const std::vector<Abscissa> drifts = detail::map_blocks(
       rotation ? 0 : plants, detail::part_of(options.execution, 0, 0), [&](Index plant, const detail::Tick&) {
-        return drift_abscissa(design.plants()[plant].drift(), options.abscissa);
+        return drift_abscissa(design.plants()[plant].drift(), {options.tolerance});
       });
 
   // Each gain starts from its neighbour's answer, within runs that are fixed whatever the number of threads.
@@ -32,7 +32,7 @@ std::vector<std::vector<SweepPoint>> sweep(const Design& design, const std::vect
       const Abscissa mean_square = analyser.analyse(system, accuracy);
       const Abscissa drift = !rotation                ? drifts[plant]
                              : system.noise().empty() ? detail::halved(mean_square)
-                                                      : drift_abscissa(system.drift(), options.abscissa);
+                                                      : drift_abscissa(system.drift(), {options.tolerance});
       part[k] = {gains[first + k], drift, mean_square};
       tick(1 / static_cast<double>(part.size()));
     }

@@ -24,7 +24,7 @@ def interrupt(*arguments, number=signal.SIGTERM):
 def test_killed_at_seeded_moments_it_ends_with_the_bytes_of_an_unbroken_run():
     noisestab("run", *LONGER, "--out", "unbroken")
     moments = random.Random(1)
-    sizes = set()
+    states = set()
     for attempt in range(12):
         threads = moments.randint(1, 3)
         with start(*LONGER, "--out", "out", "--resume", "--checkpoint-seconds", 0, "--threads", threads) as process:
@@ -35,8 +35,8 @@ def test_killed_at_seeded_moments_it_ends_with_the_bytes_of_an_unbroken_run():
             process.kill()
             process.communicate()
         assert process.returncode in (0, -signal.SIGKILL)
-        sizes.add(CHECKPOINT.stat().st_size if CHECKPOINT.exists() else 0)
-    assert len(sizes) > 1
+        states.add(CHECKPOINT.read_bytes() if CHECKPOINT.exists() else b"")
+    assert len(states) > 1  # the kills met different stages of the run
     noisestab("run", *LONGER, "--out", "out", "--resume")
     assert contents("out") == contents("unbroken")
 

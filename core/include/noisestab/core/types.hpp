@@ -1,17 +1,24 @@
 #pragma once
 
 #include <Eigen/Core>
+#include <complex>
 #include <functional>
 #include <stdexcept>
 
 namespace noisestab {
 
 using Index = Eigen::Index;
-using Matrix = Eigen::MatrixXd;
-using Vector = Eigen::VectorXd;
+
+/// Eigen's dynamic matrices, without its over-alignment. That depends on the instruction set, so a MatrixXd made here
+/// could not be freed by a program compiled with -march=native. They convert to and from MatrixXd and its kin.
+template <class Scalar, int Cols = Eigen::Dynamic>
+using Dense = Eigen::Matrix<Scalar, Eigen::Dynamic, Cols, Eigen::DontAlign>;
+
+using Matrix = Dense<double>;
+using Vector = Dense<double, 1>;
 using MatrixRef = Eigen::Ref<const Matrix>;
-using ComplexMatrix = Eigen::MatrixXcd;
-using ComplexVector = Eigen::VectorXcd;
+using ComplexMatrix = Dense<std::complex<double>>;
+using ComplexVector = Dense<std::complex<double>, 1>;
 using ComplexMatrixRef = Eigen::Ref<const ComplexMatrix>;
 
 /// The request is well formed but has no answer, such as a stabilizer for a system with trace ≥ 0.
@@ -25,7 +32,8 @@ class NoSolution : public std::domain_error {
 struct Execution {
   /// 0 takes OpenMP's default.
   int threads = 0;
-  /// Called on the calling thread with the fraction done. An exception that it throws ends the computation.
+  /// Called on the calling thread with the fraction done, as far as that is known. An exception that it throws ends the
+  /// computation.
   std::function<void(double)> progress{};
 };
 

@@ -43,6 +43,7 @@ struct StepOptions {
   std::optional<double> tolerance{};
   /// Equal intervals that the steps must fit. Empty means 100, or one for each step where `step` gives fewer.
   std::optional<Index> records{};
+  Execution execution{};
 };
 
 /// Equal steps that land on every record and on the end time.
@@ -67,9 +68,6 @@ struct TimeGrid {
 
 /// The steps that a simulation would take. Throws std::invalid_argument if there would be more than 1e15.
 [[nodiscard]] TimeGrid plan_steps(const LinearSde& system, const StepOptions& options);
-
-/// The tolerance that an empty StepOptions::tolerance stands for.
-[[nodiscard]] double default_tolerance(double mean_square_abscissa, double end_time);
 
 /// The vector instructions that simulations use on this machine, such as "AVX2".
 [[nodiscard]] std::string instruction_set();

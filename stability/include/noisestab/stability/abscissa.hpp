@@ -27,6 +27,7 @@ struct Abscissa {
 struct AbscissaOptions {
   /// The search aims at bounds within this relative distance of the value. They stay wider where rounding forbids it.
   double tolerance = 1e-9;
+  Execution execution{};
 };
 
 /// Growth rate of E|x|²: the rightmost eigenvalue of X ↦ AX + XAᵀ + Σ NₖXNₖᵀ, with A the Itô drift.

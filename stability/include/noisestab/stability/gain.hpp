@@ -14,14 +14,9 @@ struct SweepPoint {
   Abscissa mean_square{};
 };
 
-struct SweepOptions {
-  AbscissaOptions abscissa{};
-  Execution execution{};
-};
-
 /// Both abscissae of every plant at every gain, indexed [plant][gain], in parallel.
 [[nodiscard]] std::vector<std::vector<SweepPoint>> sweep(const Design& design, const std::vector<double>& gains,
-                                                         const SweepOptions& options = {});
+                                                         const AbscissaOptions& options = {});
 
 /// A gain at which the mean-square abscissa passes zero.
 struct Crossing {

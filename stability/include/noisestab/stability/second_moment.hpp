@@ -10,6 +10,7 @@ struct SecondMomentOptions {
   Index records = 100;
   /// x(0). Empty means uniform on the unit sphere.
   Vector initial{};
+  Execution execution{};
 };
 
 /// log E|x(t)|² at t = 0, end_time/records, ..., end_time, from the equation of the second moment and without

@@ -1,0 +1,10 @@
+# The extension is the package's __init__, so that its stubs can lie beside it.
+pybind11_add_module(noisestab_python NO_EXTRAS bind_core.cpp bind_sde.cpp bind_stability.cpp module.cpp)
+noisestab_settings(noisestab_python)
+set(package ${PROJECT_BINARY_DIR}/python/noisestab)
+set_target_properties(noisestab_python PROPERTIES OUTPUT_NAME __init__ LIBRARY_OUTPUT_DIRECTORY ${package})
+target_compile_options(noisestab_python PRIVATE -O1)
+target_link_libraries(noisestab_python PRIVATE noisestab_report noisestab_core_internal)
+target_link_options(noisestab_python PRIVATE LINKER:--exclude-libs,ALL)
+configure_file(noisestab.pyi ${package}/__init__.pyi COPYONLY)
+configure_file(py.typed ${package}/py.typed COPYONLY)

@@ -1,0 +1,161 @@
+#include "bridge.hpp"
+
+namespace noisestab::python {
+namespace {
+
+void bind_abscissae(py::module_& module) {
+  const double tolerance = AbscissaOptions{}.tolerance;
+  result_class<Abscissa>(module, "Abscissa",
+                         "A growth rate, with proven bounds (lower, upper) and the verdict that they give.")
+      .def_readonly("value", &Abscissa::value)
+      .def_property_readonly("bounds",
+                             [](const Abscissa& found) { return std::pair(found.bounds.lower, found.bounds.upper); })
+      .def_readonly("verdict", &Abscissa::verdict);
+  module.def(
+      "mean_square_abscissa",
+      [](py::handle system, double relative) {
+        return released(0, [&, sde = as_system(system)](const Execution& execution) {
+          return mean_square_abscissa(sde, {relative, execution});
+        });
+      },
+      "system"_a, py::kw_only(), "tolerance"_a = tolerance,
+      "The growth rate of E|x|², with bounds that include rounding errors.");
+  module.def(
+      "drift_abscissa", [](const Matrix& drift, double relative) { return drift_abscissa(drift, {relative}); },
+      "drift"_a, py::kw_only(), "tolerance"_a = tolerance, NoGil(),
+      "The largest real part of an eigenvalue, with bounds.");
+  module.def(
+      "lyapunov_certificate",
+      [](py::handle system) {
+        return released(
+            0, [sde = as_system(system)](const Execution& execution) { return lyapunov_certificate(sde, execution); });
+      },
+      "system"_a, "A positive definite X that the moment operator makes negative definite, or None.");
+  module.def(
+      "exact_log_mean_square",
+      [](py::handle system, double end_time, Index records, const std::optional<Vector>& initial) {
+        return released(0, [&, sde = as_system(system)](const Execution& execution) {
+          return exact_log_mean_square(sde, {end_time, records, initial.value_or(Vector()), execution});
+        });
+      },
+      "system"_a, py::kw_only(), "end_time"_a, "records"_a = SecondMomentOptions{}.records, "initial"_a = py::none(),
+      "log E|x(t)|² at records + 1 equally spaced times. By default x(0) is uniform on the unit sphere.");
+
+  result_class<SweepPoint>(module, "SweepPoint", "Both abscissae at one gain.")
+      .def_readonly("gain", &SweepPoint::gain)
+      .def_readonly("drift", &SweepPoint::drift)
+      .def_readonly("mean_square", &SweepPoint::mean_square);
+  module.def(
+      "sweep",
+      [](const Design& design, const std::vector<double>& gains, double relative, int threads) {
+        return released(threads, [&](const Execution& execution) {
+          return sweep(design, gains, {relative, execution});
+        });
+      },
+      "design"_a, "gains"_a, py::kw_only(), "tolerance"_a = tolerance, "threads"_a = 0,
+      "The abscissae of every plant at every gain, indexed [plant][gain].");
+}
+
+void bind_designs(py::module_& module) {
+  result_class<Design>(
+      module, "Design",
+      "Plants and the stabilizer that they share, as \"noise\" or \"rotation\", with the gain left open.")
+      .def(py::init([](const py::iterable& plants, StabilizerKind kind, std::vector<Matrix> matrices) {
+             return Design(as_systems(plants), kind, std::move(matrices));
+           }),
+           "plants"_a, "kind"_a, "matrices"_a)
+      .def_property_readonly("plants", &Design::plants, py::return_value_policy::copy)
+      .def_property_readonly("kind", &Design::kind)
+      .def_property_readonly("matrices", &Design::matrices)
+      .def_property_readonly("is_skew", &Design::is_skew)
+      .def("system", &Design::system, "plant"_a, "gain"_a, "A plant, counted from 0, with the stabilizer at this gain.")
+      .def("norm", &Design::norm, "gain"_a, "The Frobenius norm of gain·M.");
+  for (const auto& [name, builder] :
+       {std::pair("design_noise", &design_noise), {"design_rotation", &design_rotation}}) {
+    module.def(
+        name,
+        [build = builder](const py::iterable& plants, Structure structure, const std::vector<double>& frequencies,
+                          std::uint64_t seed, int threads) {
+          return released(threads, [&, systems = as_systems(plants)](const Execution& execution) {
+            return build(systems, {structure, frequencies, seed, execution});
+          });
+        },
+        "plants"_a, py::kw_only(), "structure"_a = Structure::skew, "frequencies"_a = py::tuple(), "seed"_a = 1,
+        "threads"_a = 0,
+        "A skew-symmetric M that stabilizes a list of plants at large gain. Raises NoSolution if a trace is not "
+        "negative.");
+  }
+  module.def(
+      "large_gain_limit", [](py::handle plant) { return large_gain_limit(as_system(plant)); }, "plant"_a,
+      "The mean-square abscissa that a designed stabilizer tends to: 2·trace/n without noise of the plant's own.");
+  module.def(
+      "default_target", [](const py::iterable& plants) { return default_target(as_systems(plants)); }, "plants"_a,
+      "Half of the largest 2·trace/n.");
+
+  result_class<OptimizedDesign>(module, "OptimizedDesign",
+                                "A design, the gain that it needs, and the norm that the start needed.")
+      .def_readonly("design", &OptimizedDesign::design)
+      .def_readonly("gain", &OptimizedDesign::gain)
+      .def_readonly("start_norm", &OptimizedDesign::start_norm);
+  module.def(
+      "optimize_design",
+      [](const Design& start, std::optional<double> target, Structure structure, std::optional<int> starts,
+         std::uint64_t seed, int threads) {
+        return released(threads, [&](const Execution& execution) {
+          return optimize_design(start, {target, structure, starts, seed, execution});
+        });
+      },
+      "start"_a, py::kw_only(), "target"_a = py::none(), "structure"_a = Structure::skew, "starts"_a = py::none(),
+      "seed"_a = 1, "threads"_a = 0,
+      "Searches for the stabilizer of least norm that reaches the target, and certifies it.");
+}
+
+void bind_gains(py::module_& module) {
+  result_class<Crossing>(module, "Crossing", "A gain at which the mean-square abscissa passes zero.")
+      .def_readonly("gain", &Crossing::gain)
+      .def_readonly("stabilizes", &Crossing::stabilizes);
+  result_class<PlantGains>(module, "PlantGains", "Every crossing of one plant, and the last.")
+      .def_readonly("crossings", &PlantGains::crossings)
+      .def_readonly("critical_gain", &PlantGains::critical_gain)
+      .def_readonly("searched_from", &PlantGains::searched_from);
+  result_class<GainSearch>(module, "GainSearch", "What following the abscissae over all gains showed.")
+      .def_readonly("plants", &GainSearch::plants)
+      .def_readonly("critical_gain", &GainSearch::critical_gain)
+      .def_readonly("target_gain", &GainSearch::target_gain)
+      .def_readonly("best_gain", &GainSearch::best_gain)
+      .def_readonly("best_abscissa", &GainSearch::best_abscissa)
+      .def_readonly("conclusive", &GainSearch::conclusive);
+  module.def(
+      "search_gains",
+      [](const Design& design, std::optional<double> target, const std::vector<double>& extra_gains, int threads) {
+        return released(threads, [&](const Execution& execution) {
+          return search_gains(design, {target, extra_gains, execution});
+        });
+      },
+      "design"_a, py::kw_only(), "target"_a = py::none(), "extra_gains"_a = py::tuple(), "threads"_a = 0,
+      "Every crossing of zero and, with a target, the least gain that reaches it.");
+  module.def(
+      "critical_gain",
+      [](const Design& design, int threads) {
+        return released(threads, [&](const Execution& execution) { return critical_gain(design, execution); });
+      },
+      "design"_a, py::kw_only(), "threads"_a = 0,
+      "The last zero crossing over all plants: 0 if always stable, and None if never.");
+  module.def(
+      "least_gain",
+      [](const Design& design, double target, int threads) {
+        return released(threads, [&](const Execution& execution) { return least_gain(design, target, execution); });
+      },
+      "design"_a, "target"_a, py::kw_only(), "threads"_a = 0,
+      "The least gain at which every mean-square abscissa is at most the target. Raises NoSolution if there is none.");
+}
+
+}  // namespace
+
+void bind_stability(py::module_& module) {
+  bind_designs(module);
+  bind_abscissae(module);
+  bind_gains(module);
+}
+
+}  // namespace noisestab::python

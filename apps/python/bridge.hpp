@@ -1,0 +1,138 @@
+#pragma once
+
+#include <fmt/format.h>
+#include <pybind11/numpy.h>
+#include <pybind11/pybind11.h>
+#include <pybind11/stl.h>
+
+#include <chrono>
+
+#include "config/names.hpp"
+
+// What passes between Python and the library: arrays, enumerations as the words of the config, and the GIL.
+
+namespace pybind11::detail {
+
+/// Takes anything that NumPy can make an array of, and SciPy's sparse matrices. It never drops an imaginary part.
+template <class Scalar, int Cols>
+struct type_caster<noisestab::Dense<Scalar, Cols>> {
+  using Value = noisestab::Dense<Scalar, Cols>;
+  using Array = array_t<Scalar, array::f_style | array::forcecast>;
+  static constexpr bool kVector = Cols == 1;
+  PYBIND11_TYPE_CASTER(Value, const_name("numpy.ndarray"));
+
+  bool load(handle source, bool /*convert*/) {
+    const array given =
+        array::ensure(hasattr(source, "toarray") ? source.attr("toarray")() : reinterpret_borrow<object>(source));
+    const std::string_view kinds = std::is_same_v<Scalar, double> ? "biuf" : "biufc";
+    if (!given || kinds.find(given.dtype().kind()) == std::string_view::npos || given.ndim() != (kVector ? 1 : 2)) {
+      throw value_error(fmt::format(
+          "Expected a {} of {}numbers, but got {}.", kVector ? "vector" : "matrix", kinds.ends_with('c') ? "" : "real ",
+          given ? fmt::format("{} dimensions of {}", given.ndim(), std::string(str(given.dtype())))
+                : "something else"));
+    }
+    const Array converted(given);
+    value = Eigen::Map<const Value>(converted.data(), converted.shape(0), kVector ? 1 : converted.shape(1));
+    return true;
+  }
+
+  static handle cast(const Value& matrix, return_value_policy /*policy*/, handle /*parent*/) {
+    return (kVector ? Array(matrix.size(), matrix.data()) : Array({matrix.rows(), matrix.cols()}, matrix.data()))
+        .release();
+  }
+};
+
+template <class Enum>
+struct WordCaster {
+  PYBIND11_TYPE_CASTER(Enum, const_name("str"));
+
+  bool load(handle source, bool /*convert*/) {
+    const auto names = noisestab::app::names_of(Enum{});
+    std::string word = str(source);
+    std::ranges::replace(word, '_', '-');
+    const auto found = std::ranges::find(names, word);
+    if (found == names.end())
+      throw value_error(fmt::format("\"{}\" is not one of \"{}\".", word, fmt::join(names, "\", \"")));
+    value = static_cast<Enum>(found - names.begin());
+    return true;
+  }
+
+  static handle cast(Enum choice, return_value_policy /*policy*/, handle /*parent*/) {
+    return str(std::string(noisestab::app::name_of(choice))).release();
+  }
+};
+
+template <>
+struct type_caster<noisestab::Calculus> : WordCaster<noisestab::Calculus> {};
+template <>
+struct type_caster<noisestab::Membership> : WordCaster<noisestab::Membership> {};
+template <>
+struct type_caster<noisestab::PathVerdict> : WordCaster<noisestab::PathVerdict> {};
+template <>
+struct type_caster<noisestab::Scheme> : WordCaster<noisestab::Scheme> {};
+template <>
+struct type_caster<noisestab::StabilizerKind> : WordCaster<noisestab::StabilizerKind> {};
+template <>
+struct type_caster<noisestab::Structure> : WordCaster<noisestab::Structure> {};
+template <>
+struct type_caster<noisestab::Verdict> : WordCaster<noisestab::Verdict> {};
+
+}  // namespace pybind11::detail
+
+namespace noisestab::python {
+
+namespace py = pybind11;
+using namespace py::literals;
+
+/// Runs work(execution) without the GIL. A few times a second it lets Python handle signals, so Ctrl-C ends it.
+template <class Work>
+auto released(int threads, const Work& work) {
+  auto next_look = std::chrono::steady_clock::now();
+  const Execution execution{threads, [&](double /*fraction*/) {
+                              const auto now = std::chrono::steady_clock::now();
+                              if (now < next_look) return;
+                              next_look = now + std::chrono::milliseconds(100);
+                              const py::gil_scoped_acquire gil;
+                              if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+                            }};
+  const py::gil_scoped_release no_gil;
+  return work(execution);
+}
+
+/// For short work that reports no progress.
+using NoGil = py::call_guard<py::gil_scoped_release>;
+
+/// A LinearSde, or a matrix as the system x′ = Ax.
+inline LinearSde as_system(py::handle object) {
+  return py::isinstance<LinearSde>(object) ? object.cast<LinearSde>() : LinearSde(object.cast<Matrix>());
+}
+
+inline std::vector<LinearSde> as_systems(const py::iterable& objects) {
+  std::vector<LinearSde> systems;
+  for (const py::handle object : objects) systems.push_back(as_system(object));
+  return systems;
+}
+
+inline void warn(const std::string& message) {
+  if (PyErr_WarnEx(PyExc_RuntimeWarning, message.c_str(), 1) != 0) throw py::error_already_set();
+}
+
+/// A class of results, which prints its fields.
+template <class Result>
+py::class_<Result> result_class(py::module_& module, const char* name, const char* doc) {
+  return py::class_<Result>(module, name, doc).def("__repr__", [name](const py::object& self) {
+    std::vector<std::string> fields;
+    for (const auto& [key, member] : py::dict(py::type::of(self).attr("__dict__"))) {
+      if (!PyObject_TypeCheck(member.ptr(), &PyProperty_Type)) continue;
+      const std::string text = py::repr(self.attr(key));
+      fields.push_back(fmt::format("{}={}", std::string(py::str(key)), text.size() <= 200 ? text : "..."));
+    }
+    return fmt::format("{}({})", name, fmt::join(fields, ", "));
+  });
+}
+
+void bind_core(py::module_& module);
+void bind_stability(py::module_& module);
+void bind_sde(py::module_& module);
+
+}  // namespace noisestab::python
