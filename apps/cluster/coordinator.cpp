@@ -51,7 +51,7 @@ class Dealer {
   void finished(int rank) { (++spare_[rank] > 0 ? idle_ : reserve_).push_back(rank); }
 
  private:
-  static constexpr int kDepth = 3;
+  static constexpr int kDepth = 5;
 
   Index next_;
   Index blocks_;
@@ -145,7 +145,7 @@ void Coordinator::share_out(const detail::Job& job, const Execution& execution, 
       waiting.emplace(message->number, std::move(message->bytes));
       dealer.finished(message->peer);
     }
-    if (auto own = pool.pop(message ? 0us : cluster_.size > 1 ? 500us : 50'000us)) {
+    if (auto own = pool.pop(message ? 0us : cluster_.size > 1 ? 2000us : 50'000us)) {
       waiting.insert(std::move(*own));
       dealer.finished(0);
     }

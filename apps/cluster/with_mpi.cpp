@@ -2,7 +2,10 @@
 
 #include <algorithm>
 #include <array>
+#include <chrono>
 #include <cstdlib>
+#include <list>
+#include <set>
 #include <thread>
 
 #include "cluster/cluster.hpp"
@@ -12,6 +15,7 @@ namespace noisestab::app {
 namespace {
 
 /// Only the main thread calls MPI. A message is a header, and then its bytes in pieces that an int can count.
+/// Transfers move along when they are polled: MPI's own waits spin, and take that time from the threads that compute.
 class MpiCluster : public Cluster {
  public:
   MpiCluster() {
@@ -34,40 +38,39 @@ class MpiCluster : public Cluster {
     MPI_Allgather(&own, 1, MPI_INT, threads.data(), 1, MPI_INT, MPI_COMM_WORLD);
   }
 
-  ~MpiCluster() override { MPI_Finalize(); }
+  ~MpiCluster() override {
+    finish_sending();
+    MPI_Finalize();
+  }
   MpiCluster(const MpiCluster&) = delete;
   MpiCluster& operator=(const MpiCluster&) = delete;
 
   void send(const Message& message) override {
-    const Header header{static_cast<std::int64_t>(message.kind), message.number, std::ssize(message.bytes)};
-    MPI_Send(header.data(), header.size(), MPI_INT64_T, message.peer, kHeaderTag, MPI_COMM_WORLD);
+    Transfer& out = outgoing_.emplace_back();
+    out.header = {static_cast<std::int64_t>(message.kind), message.number, std::ssize(message.bytes)};
+    out.message = message;
+    MPI_Isend(out.header.data(), out.header.size(), MPI_INT64_T, message.peer, kHeaderTag, MPI_COMM_WORLD,
+              &out.requests.emplace_back());
     for (std::size_t at = 0; at < message.bytes.size(); at += kPiece) {
-      MPI_Send(&message.bytes[at], piece_size(message, at), MPI_BYTE, message.peer, kBytesTag, MPI_COMM_WORLD);
+      MPI_Isend(&out.message.bytes[at], piece_size(message, at), MPI_BYTE, message.peer, kBytesTag, MPI_COMM_WORLD,
+                &out.requests.emplace_back());
     }
+    if (rank == 0) finish_sending();  // or it would hold a copy of a total for every rank
   }
 
   std::optional<Message> poll() override {
-    int waiting = 0;
-    MPI_Status status;
-    // A probe also moves messages along, so one that has just arrived shows only at the second.
-    for (int probe = 0; probe < 2 && waiting == 0; ++probe)
-      MPI_Iprobe(MPI_ANY_SOURCE, kHeaderTag, MPI_COMM_WORLD, &waiting, &status);
-    if (waiting == 0) return std::nullopt;
-    Header header{};
-    MPI_Recv(header.data(), header.size(), MPI_INT64_T, status.MPI_SOURCE, kHeaderTag, MPI_COMM_WORLD,
-             MPI_STATUS_IGNORE);
-    Message message{static_cast<Message::Kind>(header[0]), header[1], {}, status.MPI_SOURCE};
-    try {
-      message.bytes.resize(header[2]);
-    } catch (const std::bad_alloc&) {
-      std::fputs("Out of memory.\n", stderr);
-      MPI_Abort(MPI_COMM_WORLD, 1);  // the sender could never finish
+    outgoing_.remove_if(is_complete);
+    start_receiving();
+    std::set<int> held_up;  // the messages of one rank keep their order
+    for (auto in = incoming_.begin(); in != incoming_.end(); ++in) {
+      if (!held_up.contains(in->message.peer) && is_complete(*in)) {
+        Message message = std::move(in->message);
+        incoming_.erase(in);
+        return message;
+      }
+      held_up.insert(in->message.peer);
     }
-    for (std::size_t at = 0; at < message.bytes.size(); at += kPiece) {
-      MPI_Recv(&message.bytes[at], piece_size(message, at), MPI_BYTE, message.peer, kBytesTag, MPI_COMM_WORLD,
-               MPI_STATUS_IGNORE);
-    }
-    return message;
+    return std::nullopt;
   }
 
  private:
@@ -76,9 +79,55 @@ class MpiCluster : public Cluster {
   static constexpr int kBytesTag = 2;
   static constexpr std::size_t kPiece = std::size_t{1} << 30;
 
+  /// A message on its way. MPI holds pointers into it, so it must not move.
+  struct Transfer {
+    Header header{};
+    Message message;
+    std::vector<MPI_Request> requests;
+  };
+
+  static bool is_complete(Transfer& transfer) {
+    int complete = 0;
+    MPI_Testall(static_cast<int>(transfer.requests.size()), transfer.requests.data(), &complete, MPI_STATUSES_IGNORE);
+    return complete != 0;
+  }
+
+  void finish_sending() {
+    while (!outgoing_.empty()) {
+      if (outgoing_.remove_if(is_complete) == 0) std::this_thread::sleep_for(std::chrono::microseconds(100));
+    }
+  }
+
+  /// Takes one header, if there is one, and asks for its bytes.
+  void start_receiving() {
+    int waiting = 0;
+    MPI_Status status;
+    // A probe also moves messages along, so one that has just arrived shows only at the second.
+    for (int probe = 0; probe < 2 && waiting == 0; ++probe)
+      MPI_Iprobe(MPI_ANY_SOURCE, kHeaderTag, MPI_COMM_WORLD, &waiting, &status);
+    if (waiting == 0) return;
+    Transfer& in = incoming_.emplace_back();
+    MPI_Recv(in.header.data(), in.header.size(), MPI_INT64_T, status.MPI_SOURCE, kHeaderTag, MPI_COMM_WORLD,
+             MPI_STATUS_IGNORE);
+    in.message = {static_cast<Message::Kind>(in.header[0]), in.header[1], {}, status.MPI_SOURCE};
+    try {
+      in.message.bytes.resize(in.header[2]);
+    } catch (const std::bad_alloc&) {
+      std::fputs("Out of memory.\n", stderr);
+      MPI_Abort(MPI_COMM_WORLD, 1);  // the sender could never finish
+    }
+    for (std::size_t at = 0; at < in.message.bytes.size(); at += kPiece) {
+      MPI_Irecv(&in.message.bytes[at], piece_size(in.message, at), MPI_BYTE, in.message.peer, kBytesTag, MPI_COMM_WORLD,
+                &in.requests.emplace_back());
+    }
+  }
+
   static int piece_size(const Message& message, std::size_t at) {
     return static_cast<int>(std::min(kPiece, message.bytes.size() - at));
   }
+
+  std::list<Transfer> outgoing_;
+  std::list<Transfer> incoming_;
 };
 
 }  // namespace

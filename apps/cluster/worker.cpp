@@ -43,7 +43,7 @@ class Worker : private detail::JobRunner {
         if (message.kind == Message::Kind::total) return job.load(message.bytes);
         pool.push(message.number);
       }
-      if (auto result = pool.pop(1000us))
+      if (auto result = pool.pop(2000us))
         cluster_.send({Message::Kind::block, result->first, std::move(result->second)});
     }
   }
@@ -61,9 +61,8 @@ int serve(Cluster& cluster) {
   } catch (const Dismissed& dismissed) {
     status = dismissed.status;
   } catch (...) {
-    // Rank 0 may be sending just now, so this must be short enough to go out without waiting for it.
     const Failure failure = current_failure();
-    cluster.send({Message::Kind::failed, failure.status, std::string(failure.what()).substr(0, 1000)});
+    cluster.send({Message::Kind::failed, failure.status, failure.what()});
   }
   while (!status) {
     if (const Message message = cluster.receive(); message.kind == Message::Kind::end)
