@@ -118,11 +118,15 @@ void choose_gain(Plan& plan, StabilizerConfig& stabilizer, const Stages& stages)
 GainList default_sweep(const Plan& plan) {
   const double largest = std::max(plan.gain, plan.search.critical_gain.value_or(0));
   const double reach = 1.5 * (largest > 0 ? largest : std::max(plan.search.best_gain, 1.0));
-  // Two digits make a tidy axis.
-  const GainRange range{0, parse_real(fmt::format("{:.2g}", reach)).value_or(reach),
-                        plan.config.size() <= 32    ? 101
-                        : plan.config.size() <= 128 ? 21
-                                                    : 11};
+  const auto tidy = [](double gain) { return parse_real(fmt::format("{:.2g}", gain)).value_or(gain); };
+  const Index size = plan.config.size();
+  // A linear axis up to a distant last crossing would hide everything near the gain used.
+  const bool logarithmic = plan.gain > 0 && largest > 10 * plan.gain;
+  const GainRange range{logarithmic ? tidy(plan.gain / 4) : 0, tidy(reach),
+                        size <= 32    ? 101
+                        : size <= 128 ? 21
+                                      : 11,
+                        logarithmic};
   return {range.values(), range};
 }
 

@@ -26,6 +26,8 @@ p, ul { max-width: 48rem; }
 .warnings { padding-left: 1.2rem; margin: .3rem 0; max-width: none; }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; font-size: .95rem; }
 th, td { text-align: left; vertical-align: top; padding: .25rem 1rem .25rem 0; border-bottom: 1px solid #e4e4e4; }
+.word { white-space: nowrap; }
+td:first-child { min-width: 4.5rem; }
 .figures { display: grid; grid-template-columns: repeat(auto-fit, minmax(min(100%, 26rem), 1fr)); gap: 1rem;
            margin-top: 1rem; }
 figure { margin: 0; max-width: 40rem; }
@@ -37,7 +39,7 @@ pre { overflow-x: auto; background: #f6f6f6; padding: .8rem; }
   table, tbody, tr { display: block; }
   tr { border-bottom: 1px solid #ccc; padding: .4rem 0; }
   td { display: flex; justify-content: space-between; gap: 1rem; border: 0; padding: 0; text-align: right; }
-  td::before { content: attr(data-label); color: #555; text-align: left; }
+  td::before { content: attr(data-label); color: #555; text-align: left; white-space: normal; }
 }
 )";
 
@@ -103,7 +105,9 @@ numerical range, and stabilization by noise</i>.</p></footer>
     for (const TableRow& row : rows) {
       body_ += "<tr>";
       for (std::size_t k = 0; k < row.size(); ++k) {
-        body_ += fmt::format("<td data-label=\"{}\">{}</td>", escaped(header[k]), escaped(row[k]));
+        body_ += fmt::format("<td data-label=\"{}\"{}>{}</td>", escaped(header[k]),
+                             row[k].size() < 20 && row[k].find(' ') == std::string::npos ? " class=\"word\"" : "",
+                             escaped(row[k]));
       }
       body_ += "</tr>\n";
     }

@@ -26,7 +26,8 @@ def test_pip(from_wheel):
         call(python, "-m", "pip", "wheel", *offline, "--no-deps", "./checkout")
         source = next(Path().glob("noisestab-*.whl"))
     call(python, "-m", "pip", "install", *offline, source)
-    script = f"import noisestab; print(noisestab.__file__, noisestab.run_config('{CONFIGS}/noise_pair.toml')['systems'])"
+    config = f"{CONFIGS}/noise_pair.toml"
+    script = f"import noisestab; print(noisestab.__file__, noisestab.run_config('{config}')['systems'])"
     printed = call(python, "-c", script, env={**os.environ, "PYTHONPATH": ""})
     assert "/venv/" in printed and printed.count("'stable'") == 2
     assert list(Path("venv").rglob("noisestab/__init__.pyi"))

@@ -26,7 +26,8 @@ def limited(limit, size):
     return {"preexec_fn": lambda: resource.setrlimit(limit, (size, size))}
 
 
-@pytest.mark.parametrize("kind", ["<f8", ">f8", "<f4", ">f2", "|i1", ">i2", "<i4", ">i8", "|u1", "<u8", "<c8", ">c16", "?"])
+@pytest.mark.parametrize("kind",
+                         ["<f8", ">f8", "<f4", ">f2", "|i1", ">i2", "<i4", ">i8", "|u1", "<u8", "<c8", ">c16", "?"])
 @pytest.mark.parametrize("order", "CF")
 def test_npy(kind, order):
     matrix = np.array(A[:2] * (1 - 2j if "c" in kind else 1 if "u" in kind else -1), dtype=kind, order=order)
@@ -129,7 +130,8 @@ def test_a_tiny_automatic_step_is_no_surprise():
 def test_a_failed_write_leaves_earlier_results():
     noisestab("run", PLANAR, "--out", "out")
     before = contents("out")
-    done = noisestab("run", PLANAR, "--out", "out", *settings("seed=2"), status=1, **limited(resource.RLIMIT_FSIZE, 9000))
+    done = noisestab("run", PLANAR, "--out", "out", *settings("seed=2"), status=1,
+                     **limited(resource.RLIMIT_FSIZE, 9000))
     assert "cannot be written" in done.stderr and contents("out") == before
     noisestab("run", PLANAR, "--out", "out/report.html", status=1)
 

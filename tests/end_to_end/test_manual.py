@@ -52,5 +52,6 @@ def test_the_reference_names_every_key_and_warning():
     for key in re.findall(r'table\.\w+(?:<\w+>)?\("(\w+)"', source("apps/config/load.cpp")):
         assert f"`{key}`" in reference
     reference = source("docs/results.md") + source("docs/simulation.md")
-    for key in re.findall(r'\{"([a-z_]+)",', source("apps/report/summary.cpp") + source("apps/experiments/warnings.cpp")):
+    writers = source("apps/report/summary.cpp") + source("apps/experiments/warnings.cpp")
+    for key in re.findall(r'\{"([a-z_]+)",', writers):
         assert f"`{key}`" in reference

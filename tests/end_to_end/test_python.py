@@ -87,8 +87,8 @@ def test_ensembles_and_exponents():
 
 def test_adaptive_gain():
     run = ns.adapt_gain(ns.Design([SADDLE], "rotation", [J]), end_time=10)
-    theirs = scipy.integrate.solve_ivp(lambda _, y: [*(SADDLE + y[2] * J) @ y[:2], np.hypot(*y[:2])], (0, 10), [1, 1, 0],
-                                       t_eval=run.records.time, rtol=1e-11, atol=1e-12)
+    theirs = scipy.integrate.solve_ivp(lambda _, y: [*(SADDLE + y[2] * J) @ y[:2], np.hypot(*y[:2])], (0, 10),
+                                       [1, 1, 0], t_eval=run.records.time, rtol=1e-11, atol=1e-12)
     assert run.records.gain == pytest.approx(theirs.y[2], abs=1e-7)
 
 
@@ -102,7 +102,8 @@ def test_a_config_gives_the_programs_files():
     (lambda: ns.hollow_form(np.ones((2, 3))), "must be square"), (lambda: ns.hollow_form(1j * A1), "real numbers"),
     (lambda: ns.hollow_form([1, 2]), "Expected a matrix"), (lambda: ns.mean_square_abscissa([[np.nan]]), "finite"),
     (lambda: ns.design_noise([np.eye(2)]), "has trace 2"), (lambda: ns.LinearSde(A1, [M]), "calculus"),
-    (lambda: ns.simulate(A1, end_time=1, scheme="rk4"), "not one of"), (lambda: ns.run_config("gone"), "cannot be read"),
+    (lambda: ns.simulate(A1, end_time=1, scheme="rk4"), "not one of"),
+    (lambda: ns.run_config("gone"), "cannot be read"),
     (lambda: ns.design_noise([A1]).system(1, 0), "no plant 1")])
 def test_bad_input_raises_value_error(call, message):
     with pytest.raises(ValueError, match=message):
