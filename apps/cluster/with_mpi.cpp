@@ -49,7 +49,7 @@ class MpiCluster : public Cluster {
     Transfer& out = outgoing_.emplace_back();
     out.header = {static_cast<std::int64_t>(message.kind), message.number, std::ssize(message.bytes)};
     out.message = message;
-    MPI_Isend(out.header.data(), out.header.size(), MPI_INT64_T, message.peer, kHeaderTag, MPI_COMM_WORLD,
+    MPI_Isend(out.header.data(), kHeaderSize, MPI_INT64_T, message.peer, kHeaderTag, MPI_COMM_WORLD,
               &out.requests.emplace_back());
     for (std::size_t at = 0; at < message.bytes.size(); at += kPiece) {
       MPI_Isend(&out.message.bytes[at], piece_size(message, at), MPI_BYTE, message.peer, kBytesTag, MPI_COMM_WORLD,
@@ -74,7 +74,8 @@ class MpiCluster : public Cluster {
   }
 
  private:
-  using Header = std::array<std::int64_t, 3>;
+  static constexpr int kHeaderSize = 3;
+  using Header = std::array<std::int64_t, kHeaderSize>;
   static constexpr int kHeaderTag = 1;
   static constexpr int kBytesTag = 2;
   static constexpr std::size_t kPiece = std::size_t{1} << 30;
@@ -107,7 +108,7 @@ class MpiCluster : public Cluster {
       MPI_Iprobe(MPI_ANY_SOURCE, kHeaderTag, MPI_COMM_WORLD, &waiting, &status);
     if (waiting == 0) return;
     Transfer& in = incoming_.emplace_back();
-    MPI_Recv(in.header.data(), in.header.size(), MPI_INT64_T, status.MPI_SOURCE, kHeaderTag, MPI_COMM_WORLD,
+    MPI_Recv(in.header.data(), kHeaderSize, MPI_INT64_T, status.MPI_SOURCE, kHeaderTag, MPI_COMM_WORLD,
              MPI_STATUS_IGNORE);
     in.message = {static_cast<Message::Kind>(in.header[0]), in.header[1], {}, status.MPI_SOURCE};
     try {

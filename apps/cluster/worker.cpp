@@ -17,7 +17,7 @@ class Worker : private detail::JobRunner {
 
   void follow() {
     const Message start = unless_ended(cluster_.receive());
-    const Execution execution{start.number > 0 ? static_cast<int>(start.number) : cluster_.threads[cluster_.rank]};
+    Execution execution{start.number > 0 ? static_cast<int>(start.number) : cluster_.threads[cluster_.rank]};
     const Stages stages = [&](const std::string& /*name*/) { return execution; };
     const detail::RunnerScope scope(this);
     (void)run_plan(make_plan(parse_config(start.bytes, "config", {}), stages), stages);

@@ -23,7 +23,8 @@ template <class T>
 using Tag = hn::CappedTag<T, 8>;
 
 constexpr Size kVectorLanes = hn::MaxLanes(Tag<double>());
-constexpr Size kVectors = kVectorLanes == 8 ? NOISESTAB_WIDEST_GROUP : 2;
+constexpr Size kWidestGroup = NOISESTAB_WIDEST_GROUP;
+constexpr Size kVectors = kVectorLanes == 8 ? kWidestGroup : 2;
 constexpr Size kGroupLanes = kVectors * kVectorLanes;
 
 template <class T>

@@ -75,9 +75,7 @@ TEST(TextReader, ReadsOneMatrixHoweverItIsWritten) {
            "%%MatrixMarket matrix coordinate real general\n2 2 5\n1 2 2\n2 1 1\n1 1 -1.5\n2 2 .004\n2 1 2",
            "# Created by Octave\n# name: A\n# type: matrix\n# rows: 2\n# columns: 2\n -1.5 2\n 3 0.004\n\n\n",
            "# name: A\n# type: sparse matrix\n# nnz: 4\n# rows: 2\n# columns: 2\n1 1 -1.5\n2 1 3\n1 2 2\n2 2 0.004\n",
-           "Gr\xf6\xdf"
-           "e\n\x96"
-           "1.5 2\n3 0.004"}) {
+           "Gr\366\337e\n\2261.5 2\n3 0.004"}) {
     EXPECT_EQ(complaint(text), "read as " + app::to_format(MatrixData(expected), "csv", "")) << text;
   }
 }
