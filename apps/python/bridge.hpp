@@ -107,7 +107,10 @@ inline LinearSde as_system(py::handle object) {
   return py::isinstance<LinearSde>(object) ? object.cast<LinearSde>() : LinearSde(object.cast<Matrix>());
 }
 
+/// One matrix stands for a list of one.
 inline std::vector<LinearSde> as_systems(const py::iterable& objects) {
+  if (py::getattr(objects, "ndim", py::none()).equal(py::int_(2))) return {as_system(objects)};
+
   std::vector<LinearSde> systems;
   for (const py::handle object : objects) systems.push_back(as_system(object));
   return systems;

@@ -60,6 +60,7 @@ def test_abscissae_certificates_and_gains():
 
 
 def test_designs():
+    assert np.array_equal(ns.design_noise(A1).matrices, ns.design_noise([A1]).matrices)
     design = ns.design_rotation([A1, A2], structure="hamiltonian", frequencies=[1, 3, 5])
     best = ns.optimize_design(design, target=-0.1, structure="hamiltonian", starts=2)
     assert best.design.norm(best.gain) < design.norm(ns.least_gain(design, -0.1))
