@@ -3,6 +3,7 @@
 #include <boost/random/mersenne_twister.hpp>
 #include <boost/random/normal_distribution.hpp>
 #include <boost/random/uniform_int_distribution.hpp>
+#include <filesystem>
 #include <fstream>
 #include <noisestab/core/linear_sde.hpp>
 #include <sstream>
@@ -50,7 +51,7 @@ class Random {
 
 /// The numbers of a file in the source tree, after its first line.
 inline Matrix read_table(const std::string& path) {
-  std::ifstream file(std::string(NOISESTAB_SOURCE_DIR) + "/" + path);
+  std::ifstream file(std::filesystem::path(NOISESTAB_SOURCE_DIR) / path);
   std::vector<double> values;
   Index rows = 0;
   std::string line;
