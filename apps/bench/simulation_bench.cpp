@@ -5,6 +5,7 @@
 #include <memory>
 
 #include "ensemble_runner.hpp"
+#include "formats/matrix_file.hpp"
 #include "measure.hpp"
 #include "memory.hpp"
 #include "plain_loop.hpp"
@@ -124,11 +125,7 @@ BENCHMARK(two_threads)->Iterations(7)->Unit(benchmark::kSecond);
 /// cost of a step. The times are for one path and one unit of time, summed over the paper's two plants at gain 20.
 void time_to_accuracy(benchmark::State& state) {
   const auto paper = [](const char* name) {
-    std::ifstream file(fmt::format("{}/paper/noise_{}.txt", NOISESTAB_CONFIGS, name));
-    file.ignore(1000, '\n');
-    Matrix matrix(6, 6);
-    for (double& entry : matrix.reshaped<Eigen::RowMajor>()) file >> entry;
-    return matrix;
+    return app::read_matrix(fmt::format("{}/paper/noise_{}.txt", NOISESTAB_CONFIGS, name)).real;
   };
   const Design design({paper("A1"), paper("A2")}, StabilizerKind::noise, {paper("M")});
   const Simulation simulation(6, false);

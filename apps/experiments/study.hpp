@@ -78,6 +78,9 @@ struct Footprint {
 /// Throws InputError if the run's memory or output cannot fit.
 void require_room(const Config& config, int threads);
 
+/// Whether the run is an ensemble under noise, and not one solution.
+[[nodiscard]] inline bool is_noisy(const AdaptiveRun& run) { return run.final_gain_percentiles.size() > 0; }
+
 [[nodiscard]] LyapunovOptions lyapunov_options(const LyapunovConfig& config);
 
 /// What almost every path of a system does at the stabilizer's gain. Mean-square stability implies decay; otherwise it

@@ -95,9 +95,8 @@ std::vector<Warning> result_warnings(const Plan& plan, const Results& results) {
   for (std::size_t k = 0; k < results.adaptive.size(); ++k) {
     const AdaptiveRun& run = results.adaptive[k];
     if (run.settled) continue;
-    const std::string where = run.final_gain_percentiles.size() > 0
-                                  ? fmt::format(" on {:.0f}% of the paths", 100 * (1 - run.settled_fraction))
-                                  : "";
+    const std::string where =
+        is_noisy(run) ? fmt::format(" on {:.0f}% of the paths", 100 * (1 - run.settled_fraction)) : "";
     warnings.push_back(
         {"gain_not_settled", fmt::format("{}: the adaptive gain is still growing at end_time{}; a longer run "
                                          "would end with more.",

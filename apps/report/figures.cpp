@@ -147,8 +147,7 @@ Plot moments_plot(const std::string& label, const LyapunovSpectrum& spectrum) {
 }
 
 std::vector<Figure> adaptive_figures(const Plan& plan, const std::vector<AdaptiveRun>& runs) {
-  const bool noisy =
-      std::ranges::any_of(runs, [](const AdaptiveRun& run) { return run.final_gain_percentiles.size() > 0; });
+  const bool noisy = std::ranges::any_of(runs, is_noisy);
   Plot gains{noisy ? "Adaptive gain: median, and 5% to 95% of paths" : "Adaptive gain", {"time"}, {"gain"}};
   Plot norms{noisy ? "Median state under the adaptive gain" : "State under the adaptive gain",
              {"time"},
@@ -159,7 +158,7 @@ std::vector<Figure> adaptive_figures(const Plan& plan, const std::vector<Adaptiv
     const std::vector<double> times = column(records, &AdaptiveRecord::time);
     gains.curves.push_back(system_curve(plan, k, times, column(records, &AdaptiveRecord::gain)));
     norms.curves.push_back(system_curve(plan, k, times, column(records, &AdaptiveRecord::log_norm)));
-    if (runs[k].final_gain_percentiles.size() == 0) continue;
+    if (!is_noisy(runs[k])) continue;
     gains.bands.push_back({"", times, column(records, &AdaptiveRecord::gain_q05),
                            column(records, &AdaptiveRecord::gain_q95), static_cast<int>(k)});
     finals.curves.push_back(system_curve(plan, k, column(runs[k].final_gain_percentiles, std::identity()),

@@ -220,7 +220,7 @@ numerical range, and stabilization by noise</i>.</p></footer>
     std::vector<TableRow> rows;
     for (std::size_t k = 0; k < results_.adaptive.size(); ++k) {
       const AdaptiveRun& run = results_.adaptive[k];
-      const bool noisy = run.final_gain_percentiles.size() > 0;
+      const bool noisy = is_noisy(run);
       const AdaptiveRecord& last = run.records.back();
       rows.push_back({plan_.name(k),
                       noisy ? fmt::format("median {}; 5% to 95% of {} paths: {} to {}", number(last.gain, 4),

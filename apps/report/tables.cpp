@@ -71,9 +71,7 @@ void stage_adaptive(const Plan& plan, const Results& results, OutputFolder& fold
   }
   folder.stage("adaptive.csv", table.take());
 
-  if (std::ranges::none_of(results.adaptive,
-                           [](const AdaptiveRun& run) { return run.final_gain_percentiles.size() > 0; }))
-    return;
+  if (std::ranges::none_of(results.adaptive, is_noisy)) return;
   CsvWriter final_gains("system,percentile,gain");
   for (std::size_t k = 0; k < results.adaptive.size(); ++k) {
     const Vector& gains = results.adaptive[k].final_gain_percentiles;

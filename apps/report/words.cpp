@@ -159,8 +159,8 @@ std::vector<std::string> findings(const Plan& plan, const Results& results) {
   }
   for (std::size_t k = 0; k < results.adaptive.size(); ++k) {
     lines.push_back(fmt::format("{}: the {}adaptive gain reaches {:.6g} at t = {:.6g}.", plan.name(k),
-                                results.adaptive[k].final_gain_percentiles.size() > 0 ? "median " : "",
-                                results.adaptive[k].final_gain, results.adaptive[k].records.back().time));
+                                is_noisy(results.adaptive[k]) ? "median " : "", results.adaptive[k].final_gain,
+                                results.adaptive[k].records.back().time));
   }
   return lines;
 }

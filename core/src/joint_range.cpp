@@ -30,10 +30,6 @@ struct ScaledForms {
   Vector scales;
 };
 
-Vector centre_of(const detail::HermitianForms& forms) {
-  return Vector::NullaryExpr(std::ssize(forms), [&](Index j) { return forms[j].diagonal().real().mean(); });
-}
-
 /// Evenly spread over the circle, or over the sphere along a spiral with the golden angle.
 Vector spread_direction(Index k, Index count, Index dimension) {
   const double fraction = (static_cast<double>(k) + 0.5) / static_cast<double>(count);
@@ -68,7 +64,7 @@ JointRange JointRange::hermitian(const std::vector<ComplexMatrix>& matrices) {
 bool JointRange::is_convex() const {
   if (forms_[0].rows() != 2 || (!real_ && dimension() == 2)) return true;
   // The range is the image of a circle or a sphere under the map with these rows, and convex only if that is singular.
-  const ScaledForms scaled(forms_, centre_of(forms_));
+  const ScaledForms scaled(forms_, detail::centre_of(forms_));
   Matrix map(dimension(), 3);
   for (Index j = 0; j < dimension(); ++j) {
     map.row(j) << scaled.forms[j](0, 0).real(), scaled.forms[j](0, 1).real(), scaled.forms[j](0, 1).imag();
@@ -80,7 +76,7 @@ bool JointRange::is_convex() const {
 RangeBoundary JointRange::boundary(Index points, const Execution& execution) const {
   detail::require_positive("points", static_cast<double>(points));
   const detail::SerialBlas serial;
-  const ScaledForms scaled(forms_, centre_of(forms_));
+  const ScaledForms scaled(forms_, detail::centre_of(forms_));
   // Directions are spread where the range is round, so a thin one gets points along its long sides too.
   const detail::SymmetricEigen axes = detail::principal_axes(scaled.forms);
   const Vector widths = axes.values.cwiseMax(1e-14 * axes.values.maxCoeff() + 1e-300).cwiseSqrt();

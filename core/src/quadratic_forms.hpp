@@ -20,6 +20,11 @@ using HermitianForms = std::vector<ComplexMatrix>;
   return Vector::NullaryExpr(std::ssize(forms), [&](Index j) { return x.dot(forms[j] * x).real(); });
 }
 
+/// The numbers trace(Aⱼ)/n.
+[[nodiscard]] inline Vector centre_of(const HermitianForms& forms) {
+  return Vector::NullaryExpr(std::ssize(forms), [&](Index j) { return forms[j].diagonal().real().mean(); });
+}
+
 /// The eigenvalues and vectors of the forms' matrix of inner products.
 [[nodiscard]] inline SymmetricEigen principal_axes(const HermitianForms& forms) {
   return symmetric_eigen(Matrix::NullaryExpr(std::ssize(forms), std::ssize(forms), [&](Index i, Index j) {

@@ -71,8 +71,7 @@ class VectorSearch {
   RangeVector run() {
     // The identity has the trace of the centre, so for forms of zero trace this is all.
     const ComplexMatrix identity = ComplexMatrix::Identity(n_, n_) / std::sqrt(n_);
-    const Vector centre =
-        Vector::NullaryExpr(std::ssize(forms_), [&](Index j) { return forms_[j].diagonal().real().mean(); });
+    const Vector centre = centre_of(forms_);
     if (max_abs(centre) <= tolerance_ && try_factor(identity)) return best_;
 
     const Hull hull = approach(Vector::Zero(centre.size()));
