@@ -17,8 +17,8 @@ Message Cluster::receive() {
   }
 }
 
-void Cluster::send_to_all(Message message) {
-  for (message.peer = 1; message.peer < size; ++message.peer) send(message);
+void Cluster::send_to_all(const Message& message) {
+  for (int peer = 1; peer < size; ++peer) send({message.kind, message.number, message.bytes, peer});
 }
 
 void Cluster::dismiss(int status) {

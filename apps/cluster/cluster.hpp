@@ -33,14 +33,14 @@ class Cluster {
  public:
   virtual ~Cluster() = default;
 
-  virtual void send(const Message& /*message*/) {}
+  virtual void send(Message&& /*message*/) {}
   /// Does not wait.
   [[nodiscard]] virtual std::optional<Message> poll() { return std::nullopt; }
   /// Waits without spinning.
   [[nodiscard]] Message receive();
 
   /// On rank 0.
-  void send_to_all(Message message);
+  void send_to_all(const Message& message);
   /// On rank 0: tells the others to exit with this status, and waits until they have nothing more to say.
   void dismiss(int status);
 

@@ -45,15 +45,15 @@ class MpiCluster : public Cluster {
   MpiCluster(const MpiCluster&) = delete;
   MpiCluster& operator=(const MpiCluster&) = delete;
 
-  void send(const Message& message) override {
+  void send(Message&& message) override {
     Transfer& out = outgoing_.emplace_back();
     out.header = {static_cast<std::int64_t>(message.kind), message.number, std::ssize(message.bytes)};
-    out.message = message;
-    MPI_Isend(out.header.data(), kHeaderSize, MPI_INT64_T, message.peer, kHeaderTag, MPI_COMM_WORLD,
+    out.message = std::move(message);
+    MPI_Isend(out.header.data(), kHeaderSize, MPI_INT64_T, out.message.peer, kHeaderTag, MPI_COMM_WORLD,
               &out.requests.emplace_back());
-    for (std::size_t at = 0; at < message.bytes.size(); at += kPiece) {
-      MPI_Isend(&out.message.bytes[at], piece_size(message, at), MPI_BYTE, message.peer, kBytesTag, MPI_COMM_WORLD,
-                &out.requests.emplace_back());
+    for (std::size_t at = 0; at < out.message.bytes.size(); at += kPiece) {
+      MPI_Isend(&out.message.bytes[at], piece_size(out.message, at), MPI_BYTE, out.message.peer, kBytesTag,
+                MPI_COMM_WORLD, &out.requests.emplace_back());
     }
     if (rank == 0) finish_sending();  // or it would hold a copy of a total for every rank
   }
