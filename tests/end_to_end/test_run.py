@@ -42,8 +42,9 @@ def test_the_main_job():
     assert headers["sweep.csv"] == "system,gain,drift_abscissa,mean_square_abscissa"
     assert headers["final_moments.csv"] == "system,gain,row,col,mean,covariance"
     assert headers["paths.csv"] == "system,gain,path,time,log_norm,x1,x2,x3,x4,x5,x6"
-    assert set(json.loads((folder / "run.json").read_text())) >= {"version", "seconds", "threads", "ranks",
-                                                                  "instruction_set"}
+    assert set(json.loads((folder / "run.json").read_text())) == {
+        "version", "seconds", "threads", "ranks", "instruction_set", "blocks_received", "bytes_received",
+        "merge_seconds", "checkpoints", "checkpoint_seconds"}
 
 
 @pytest.mark.parametrize("config", sorted(CONFIGS.glob("*.toml")), ids=lambda path: path.stem)
