@@ -39,9 +39,10 @@ noisestab_part(experiments
   footprint.cpp
   plan.cpp
   run.cpp
+  stabilizer.cpp
   warnings.cpp)
 target_link_libraries(noisestab_experiments PUBLIC noisestab_config
-  PRIVATE noisestab_core_internal noisestab_sde_internal)
+  PRIVATE noisestab_core_internal noisestab_stability_internal noisestab_sde_internal)
 
 noisestab_part(report
   axis.cpp

@@ -24,6 +24,7 @@ function(noisestab_library name)
   noisestab_settings(${target})
   target_include_directories(${target} PUBLIC $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include> PRIVATE src)
   target_link_libraries(${target} PUBLIC Eigen3::Eigen PRIVATE OpenMP::OpenMP_CXX)
+  target_precompile_headers(${target} PRIVATE <Eigen/Core> <algorithm> <map> <memory> <optional> <fmt/core.h>)
 
   add_library(${target}_internal INTERFACE)
   target_include_directories(${target}_internal INTERFACE ${CMAKE_CURRENT_SOURCE_DIR}/src)

@@ -15,6 +15,7 @@ noisestab_library(core
   src/random_matrices.cpp
   src/range_vector.cpp
   src/rotation_kernels.cpp
+  src/schur.cpp
   src/sylvester.cpp)
 noisestab_vector_sources(src/rotation_kernels.cpp)
 target_link_libraries(noisestab_core PRIVATE PkgConfig::LAPACKE hwy::hwy Boost::headers)

@@ -12,6 +12,7 @@ noisestab_library(sde
   src/scheme_order.cpp
   src/scheme_rate.cpp
   src/statistics.cpp
+  src/step_limits.cpp
   src/stepper.cpp
   src/stepping.cpp
   src/tile_operators.cpp

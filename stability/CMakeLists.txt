@@ -1,21 +1,38 @@
 noisestab_library(stability
   src/abscissa.cpp
   src/analyser.cpp
+  src/block_flow.cpp
+  src/block_form.cpp
+  src/block_solver.cpp
+  src/block_stirrer.cpp
   src/builders.cpp
   src/certificate.cpp
   src/coordinates.cpp
+  src/coupling_search.cpp
+  src/couplings.cpp
   src/design.cpp
+  src/gain_pencil.cpp
   src/gain_search.cpp
   src/krylov.cpp
+  src/low_rank_solver.cpp
+  src/modal.cpp
+  src/mode_flag.cpp
+  src/mode_groups.cpp
+  src/mode_partition.cpp
   src/moment_flow.cpp
   src/moment_operator.cpp
+  src/norm_minimizer.cpp
   src/optimize.cpp
+  src/out_of_reach.cpp
   src/packing.cpp
+  src/plant_modes.cpp
   src/preconditioners.cpp
+  src/quasi_newton.cpp
   src/resolvent.cpp
   src/root_search.cpp
   src/second_moment.cpp
   src/smoothed_abscissa.cpp
+  src/solver_choice.cpp
   src/sweep.cpp
   src/verifier.cpp
   src/wide.cpp)

@@ -5,6 +5,7 @@
 #include <nlohmann/json.hpp>
 
 #include "measure.hpp"
+#include "program.hpp"
 
 namespace noisestab::bench {
 namespace {
@@ -15,15 +16,12 @@ class ProgramRun {
   ProgramRun(int ranks, std::string options) : ranks_(ranks), options_(std::move(options)) {}
 
   void operator()() {
-    const std::filesystem::path folder = std::filesystem::path(NOISESTAB_PROGRAM).parent_path() / "bench_results";
     const std::string launcher = ranks_ == 0 ? ""
                                              : fmt::format(
                                                    "OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 mpirun "
                                                    "--mca btl self,vader --mca oob_tcp_if_include lo -n {}",
                                                    ranks_);
-    const std::string command = fmt::format("{} '{}' run '{}/noise_pair.toml' --quiet --out '{}' {}", launcher,
-                                            NOISESTAB_PROGRAM, NOISESTAB_CONFIGS, folder.string(), options_);
-    if (std::system(command.c_str()) != 0) throw std::runtime_error("This failed: " + command);
+    const auto folder = run_program(launcher, "run '" NOISESTAB_CONFIGS "/noise_pair.toml' " + options_);
     facts_ = nlohmann::json::parse(std::ifstream(folder / "run.json"));
   }
 

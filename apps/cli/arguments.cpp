@@ -51,6 +51,8 @@ std::variant<Arguments, int> parse_arguments(int argc, const char* const* argv) 
         ->type_name("KEY=VALUE")
         ->allow_extra_args(false);
     if (command->get_name() == "check") continue;
+    if (command->get_name() == "stabilize")
+      command->add_flag("--least", arguments.least, "Use as little noise as can be found; best for a real plant");
     command->add_flag("--resume", arguments.resume, "Go on from the checkpoint in the output folder, if there is one");
     command->add_option("--checkpoint-seconds", arguments.checkpoint_seconds, "Time between checkpoints (default: 60)")
         ->type_name("S")

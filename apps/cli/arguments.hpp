@@ -19,6 +19,7 @@ struct Arguments {
   /// Of the matrices written.
   std::string format = "mtx";
   int threads = 0;
+  bool least = false;
   bool resume = false;
   double checkpoint_seconds = 60;
   bool quiet = false;

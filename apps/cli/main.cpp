@@ -1,6 +1,9 @@
 #include <csignal>
 #include <cstdio>
 #include <map>
+#ifdef __GLIBC__
+#include <malloc.h>
+#endif
 
 #include "cluster/coordinator.hpp"
 #include "cluster/failure.hpp"
@@ -31,6 +34,11 @@ int main(int argc, char** argv) {
   using namespace noisestab::app;
   // A write beyond the file size limit should fail like one to a full disk.
   std::signal(SIGXFSZ, SIG_IGN);
+#ifdef __GLIBC__
+  // An analysis frees and takes matrices all the time. Handing each back to the system costs a third of its time.
+  mallopt(M_MMAP_THRESHOLD, 32 << 20);
+  mallopt(M_TRIM_THRESHOLD, 256 << 20);
+#endif
   const noisestab::detail::SerialBlas serial;
   std::unique_ptr<Cluster> cluster;
   int status = 0;

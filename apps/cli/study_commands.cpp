@@ -4,6 +4,7 @@
 #include "command_support.hpp"
 #include "commands.hpp"
 #include "config/resolved.hpp"
+#include "experiments/stabilizer.hpp"
 #include "parallel.hpp"
 #include "report/result_files.hpp"
 #include "report/words.hpp"
@@ -12,8 +13,9 @@ namespace noisestab::app {
 namespace {
 
 Config read_input(const Arguments& arguments, Console& console) {
-  Config config = arguments.command == "stabilize" ? stabilize_config(arguments.files, arguments.settings)
-                                                   : load_config(arguments.files.front(), arguments.settings);
+  Config config = arguments.command == "stabilize"
+                      ? stabilize_config(arguments.files, arguments.settings, arguments.least)
+                      : load_config(arguments.files.front(), arguments.settings);
   for (const std::string& note : config.notes) console.note(note);
   require_room(config, detail::thread_count({arguments.threads}));
   return config;
@@ -36,6 +38,9 @@ void run_command(const Arguments& arguments, Console& console, Cluster& cluster)
   Coordinator coordinator(cluster, config, arguments.threads, checkpoint);
   const Stages stages = coordinator.watching(shown_stages(arguments, console));
 
+  if (arguments.command == "stabilize" && !arguments.quiet) {
+    if (const auto advice = advice_on_least(config, stages("Comparing with --least"))) console.note(*advice);
+  }
   const Plan plan = make_plan(std::move(config), stages);
   for (const std::string& line : work_in_words(plan)) console.inform(line);
   for (const Warning& warning : plan_warnings(plan)) console.warn(warning.message);

@@ -23,6 +23,10 @@ struct StabilizerConfig {
   bool optimize = false;
   std::optional<double> target;
   std::optional<double> gain;
+  /// If there are any, M is sought among their combinations.
+  std::vector<Matrix> couplings;
+
+  [[nodiscard]] bool is_modal() const { return design.structure == Structure::modal; }
 };
 
 struct GainRange {
@@ -84,7 +88,9 @@ struct Config {
 [[nodiscard]] Config parse_config(std::string bytes, const std::filesystem::path& file,
                                   const std::vector<std::string>& settings);
 
-/// The config that designs a noise for the drifts in these files, and sweeps its gain.
-[[nodiscard]] Config stabilize_config(const std::vector<std::string>& files, const std::vector<std::string>& settings);
+/// The config that designs a noise for the drifts in these files, and sweeps its gain. With `least`, it asks for the
+/// smallest one that can be found.
+[[nodiscard]] Config stabilize_config(const std::vector<std::string>& files, const std::vector<std::string>& settings,
+                                      bool least = false);
 
 }  // namespace noisestab::app

@@ -44,6 +44,19 @@ Index read_systems(TableReader& root, Config& config) {
   return n;
 }
 
+std::vector<Matrix> read_couplings(TableReader& table, Index n) {
+  const toml::node* node = table.find("couplings");
+  if (node == nullptr) return {};
+  std::vector<Matrix> couplings = table.matrices("couplings", n);
+  for (const std::string_view key : {"structure", "matrix", "frequencies"}) {
+    if (table.find(key) != nullptr) table.complain(key, "and couplings both say what M is; remove one of them.");
+  }
+  const bool empty_list = node->is_array() && node->as_array()->empty();
+  if (empty_list || (!couplings.empty() && std::ranges::all_of(couplings, [](const Matrix& k) { return k.isZero(0); })))
+    table.complain("couplings", "needs at least one matrix that is not zero.");
+  return couplings;
+}
+
 StabilizerConfig read_stabilizer(TableReader& table, const Config& config, Index n) {
   StabilizerConfig stabilizer;
   stabilizer.kind = table.choice<StabilizerKind>("kind").value_or(StabilizerKind::noise);
@@ -52,6 +65,13 @@ StabilizerConfig read_stabilizer(TableReader& table, const Config& config, Index
   stabilizer.optimize = table.flag("optimize").value_or(false);
   if (structure == Structure::triangular && stabilizer.optimize) {
     table.complain("optimize", "searches skew or Hamiltonian matrices; change the structure.");
+  } else if (structure == Structure::modal && config.systems.size() > 1) {
+    table.complain("structure",
+                   "is \"modal\", which is for one system; for several, remove it and set optimize = true.");
+  } else if (structure == Structure::modal &&
+             (table.find("matrix") != nullptr || table.find("frequencies") != nullptr)) {
+    table.complain("structure",
+                   "is \"modal\", which finds M and its frequencies itself; remove matrix and frequencies.");
   } else if (structure != Structure::skew && table.find("matrix") != nullptr && !stabilizer.optimize) {
     table.complain("structure", "is for a designed M; remove it, or remove matrix.");
   } else if (structure == Structure::hamiltonian && n % 2 == 1) {
@@ -77,6 +97,7 @@ StabilizerConfig read_stabilizer(TableReader& table, const Config& config, Index
     }
     stabilizer.design.frequencies = *frequencies;
   }
+  stabilizer.couplings = read_couplings(table, n);
   stabilizer.target = table.real("target", Sign::any);
   stabilizer.gain = table.real("gain", Sign::nonnegative);
   return stabilizer;
@@ -239,7 +260,7 @@ Config load_config(const std::filesystem::path& file, const std::vector<std::str
   return parse_config(read_file(file, kLargestConfig), file, settings);
 }
 
-Config stabilize_config(const std::vector<std::string>& files, const std::vector<std::string>& settings) {
+Config stabilize_config(const std::vector<std::string>& files, const std::vector<std::string>& settings, bool least) {
   toml::array systems;
   std::vector<std::string> names;
   for (const std::string& file : files) {
@@ -247,9 +268,12 @@ Config stabilize_config(const std::vector<std::string>& files, const std::vector
     names.push_back(std::filesystem::path(file).filename().string());
   }
   const std::string title = fmt::format("Stabilizing {}", fmt::join(names, ", "));
+  toml::table stabilizer;
+  if (least && files.size() == 1) stabilizer.insert("structure", name_of(Structure::modal));
+  if (least && files.size() > 1) stabilizer.insert("optimize", true);
   return read_config(toml::table{{"title", is_utf8(title) && title.size() < 200 ? title : "Stabilizing"},
                                  {"system", std::move(systems)},
-                                 {"stabilizer", toml::table{}},
+                                 {"stabilizer", std::move(stabilizer)},
                                  {"sweep", toml::table{}}},
                      settings, {});
 }

@@ -12,7 +12,7 @@ using Name = std::string_view;
 
 constexpr std::array<Name, 2> names_of(Calculus /*tag*/) { return {"ito", "stratonovich"}; }
 constexpr std::array<Name, 2> names_of(StabilizerKind /*tag*/) { return {"noise", "rotation"}; }
-constexpr std::array<Name, 3> names_of(Structure /*tag*/) { return {"skew", "hamiltonian", "triangular"}; }
+constexpr std::array<Name, 4> names_of(Structure /*tag*/) { return {"skew", "hamiltonian", "triangular", "modal"}; }
 constexpr std::array<Name, 4> names_of(Scheme /*tag*/) { return {"splitting", "euler-maruyama", "milstein", "heun"}; }
 constexpr std::array<Name, 3> names_of(PathVerdict /*tag*/) { return {"decays", "grows", "undecided"}; }
 constexpr std::array<Name, 4> names_of(Membership /*tag*/) {

@@ -112,8 +112,11 @@ class ConfigWriter {
   void write_stabilizer(const StabilizerConfig& stabilizer) {
     begin_table("stabilizer");
     set("kind", name_of(stabilizer.kind));
-    if (stabilizer.matrices.empty() || stabilizer.optimize) set("structure", name_of(stabilizer.design.structure));
-    if (stabilizer.matrices.empty()) {
+    if (stabilizer.couplings.empty() && (stabilizer.matrices.empty() || stabilizer.optimize))
+      set("structure", name_of(stabilizer.design.structure));
+    if (!stabilizer.couplings.empty()) {
+      set_raw("couplings", matrices(stabilizer.couplings, "coupling"));
+    } else if (stabilizer.matrices.empty()) {
       if (!stabilizer.design.frequencies.empty()) set_raw("frequencies", toml_list(stabilizer.design.frequencies));
     } else {
       set_raw("matrix", stabilizer.matrices.size() == 1 ? matrix(stabilizer.matrices[0], "stabilizer")

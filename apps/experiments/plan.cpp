@@ -1,9 +1,8 @@
 #include <fmt/core.h>
 
 #include <algorithm>
-#include <numeric>
 
-#include "experiments/study.hpp"
+#include "experiments/stabilizer.hpp"
 #include "formats/number.hpp"
 #include "lyapunov_runner.hpp"
 #include "sde_packets.hpp"
@@ -11,109 +10,6 @@
 
 namespace noisestab::app {
 namespace {
-
-std::vector<LinearSde> plants_of(const Config& config) {
-  std::vector<LinearSde> plants;
-  plants.reserve(config.systems.size());
-  for (const SystemConfig& system : config.systems) plants.push_back(system.plant);
-  return plants;
-}
-
-void require_negative_traces(const Config& config, StabilizerKind kind) {
-  std::string reasons;
-  for (const SystemConfig& system : config.systems) {
-    if (has_negative_trace(system.plant.drift())) continue;
-    const double trace = system.plant.drift().trace();
-    reasons +=
-        fmt::format("{}{} has trace {:.6g}{}: {} keeps the trace, so it can stabilize only systems with trace < 0.",
-                    reasons.empty() ? "" : "\n", system.name, trace, trace < 0 ? ", zero within rounding" : "",
-                    kind == StabilizerKind::noise ? "skew-symmetric noise" : "a skew-symmetric rotation");
-  }
-  if (!reasons.empty()) throw NoSolution(reasons);
-}
-
-Design make_design(Config& config, const Stages& stages) {
-  if (!config.stabilizer) {
-    return {plants_of(config), StabilizerKind::noise, {Matrix::Zero(config.size(), config.size())}};
-  }
-  StabilizerConfig& stabilizer = *config.stabilizer;
-  if (!stabilizer.matrices.empty()) {
-    // With a gain given, any system can be studied, and "unstable" is an answer.
-    Design design(plants_of(config), stabilizer.kind, stabilizer.matrices);
-    const bool noisy =
-        stabilizer.kind == StabilizerKind::noise ||
-        std::ranges::any_of(design.plants(), [](const LinearSde& plant) { return !plant.noise().empty(); });
-    if (config.adaptive && noisy && !design.is_skew()) {
-      throw std::invalid_argument(
-          "stabilizer.matrix is not skew-symmetric, which [adaptive] needs under noise; remove one of them.");
-    }
-    if ((!stabilizer.gain || stabilizer.optimize) && design.is_skew()) require_negative_traces(config, stabilizer.kind);
-    if (!stabilizer.gain && !stabilizer.target && default_target(design.plants()) >= 0) {
-      throw NoSolution(
-          "A system has trace ≥ 0, so the default target is not stable. Set stabilizer.target or stabilizer.gain.");
-    }
-    return design;
-  }
-  require_negative_traces(config, stabilizer.kind);
-  if (stabilizer.design.frequencies.empty() && stabilizer.design.structure != Structure::triangular) {
-    stabilizer.design.frequencies.resize(config.size() / 2);
-    std::iota(stabilizer.design.frequencies.begin(), stabilizer.design.frequencies.end(), 1.0);
-  }
-  DesignOptions options = stabilizer.design;
-  options.seed = config.seed;
-  options.execution = stages("Designing the stabilizer");
-  return (stabilizer.kind == StabilizerKind::noise ? design_noise : design_rotation)(plants_of(config), options);
-}
-
-/// The triangular design is made for gain 1, where rounding alone may undo it.
-void require_certified_placement(const Design& design) {
-  const Abscissa abscissa = drift_abscissa(design.system(0, 1).drift());
-  if (abscissa.verdict == Verdict::stable) return;
-  throw NoSolution(
-      fmt::format("The triangular design puts every eigenvalue at {:.6g}, but they are too sensitive to rounding: "
-                  "their real parts are "
-                  "only proven to be at most {:.6g}. Use structure = \"skew\".",
-                  default_target(design.plants()), abscissa.bounds.upper));
-}
-
-std::string unreachable_target(const Plan& plan, double target) {
-  std::string text = fmt::format(
-      "No gain brings every system to the target {:.6g}{}. The lowest mean-square abscissa found is "
-      "{:.6g}, at gain {:.6g}.",
-      target, plan.search.conclusive ? "" : " with a proof", plan.search.best_abscissa, plan.search.best_gain);
-  for (const SystemConfig& system : plan.config.systems) {
-    if (const double limit = large_gain_limit(system.plant); limit >= target && plan.design.is_skew()) {
-      text += fmt::format(" At large gain a designed stabilizer takes {} to {:.6g}{}.", system.name, limit,
-                          system.plant.noise().empty() ? "" : ", because of its own noise");
-    }
-  }
-  return text + " Set stabilizer.target to what can be reached, or set stabilizer.gain to study the systems anyway.";
-}
-
-void choose_gain(Plan& plan, StabilizerConfig& stabilizer, const Stages& stages) {
-  if (!stabilizer.gain && stabilizer.design.structure == Structure::triangular) {
-    require_certified_placement(plan.design);
-    stabilizer.gain = 1;
-  }
-  const double target = stabilizer.target.value_or(default_target(plan.design.plants()));
-  stabilizer.target = target;
-  plan.search = search_gains(plan.design, {.target = target, .execution = stages("Searching for the gain")});
-  if (!plan.search.target_gain && (stabilizer.optimize || !stabilizer.gain)) {
-    throw NoSolution(unreachable_target(plan, target));
-  }
-  if (stabilizer.optimize) {
-    OptimizedDesign best = optimize_design(plan.design, {.target = target,
-                                                         .structure = stabilizer.design.structure,
-                                                         .seed = plan.config.seed,
-                                                         .execution = stages("Optimising the stabilizer")});
-    plan.design = std::move(best.design);
-    plan.plain_norm = best.start_norm;
-    plan.search = search_gains(plan.design, {target, {best.gain}, stages("Searching for its gain")});
-    plan.search.target_gain = std::min(best.gain, plan.search.target_gain.value_or(best.gain));
-  }
-  if (!stabilizer.gain) stabilizer.gain = plan.search.target_gain;
-  plan.gain = stabilizer.gain.value_or(0);
-}
 
 GainList default_sweep(const Plan& plan) {
   const double largest = std::max(plan.gain, plan.search.critical_gain.value_or(0));
@@ -169,9 +65,7 @@ std::string Plan::label(std::size_t system, double at_gain) const {
 }
 
 Plan make_plan(Config config, const Stages& stages) {
-  Design design = make_design(config, stages);
-  Plan plan{std::move(config), std::move(design), 0, {}, {}, {}, {}};
-  if (plan.config.stabilizer) choose_gain(plan, *plan.config.stabilizer, stages);
+  Plan plan = plan_stabilizer(std::move(config), stages);
   if (plan.config.sweep && plan.config.sweep->values.empty()) plan.config.sweep = default_sweep(plan);
   if (auto& run = plan.config.monte_carlo) {
     plan.monte_carlo = plan_cases(

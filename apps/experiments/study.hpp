@@ -16,6 +16,15 @@ struct Case {
   TimeGrid grid;
 };
 
+/// What a modal design did to the plant's modes, as in ModalDesign.
+struct StirredModes {
+  ComplexVector eigenvalues;
+  std::vector<Index> groups;
+  double guide_norm = 0;
+  /// Whether the optimiser has since found a smaller M, which need not keep to the groups.
+  bool improved = false;
+};
+
 /// The design, its gain and the steps: all that must be computed to know the size of the work.
 struct Plan {
   /// With every default filled in.
@@ -28,8 +37,13 @@ struct Plan {
   std::optional<double> plain_norm;
   std::vector<Case> monte_carlo;
   std::vector<Case> lyapunov;
+  std::optional<StirredModes> modes{};
+  /// For couplings, their weights in M.
+  Vector weights{};
 
   [[nodiscard]] const std::string& name(std::size_t system) const { return config.systems[system].name; }
+  /// Whether large_gain_limit says anything about this stabilizer.
+  [[nodiscard]] bool tends_to_limit() const { return design.is_skew() && !modes && weights.size() == 0; }
   /// "A1 at gain 20"
   [[nodiscard]] std::string label(std::size_t system, double at_gain) const;
   [[nodiscard]] std::string label(const Case& one) const { return label(one.system, one.gain); }

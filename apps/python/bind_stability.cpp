@@ -68,6 +68,7 @@ void bind_designs(py::module_& module) {
       .def_property_readonly("kind", &Design::kind)
       .def_property_readonly("matrices", &Design::matrices)
       .def_property_readonly("is_skew", &Design::is_skew)
+      .def_property_readonly("rank", &Design::rank)
       .def("system", &Design::system, "plant"_a, "gain"_a, "A plant, counted from 0, with the stabilizer at this gain.")
       .def("norm", &Design::norm, "gain"_a, "The Frobenius norm of gain·M.");
   for (const auto& [name, builder] :
@@ -75,13 +76,13 @@ void bind_designs(py::module_& module) {
     module.def(
         name,
         [build = builder](const py::iterable& plants, Structure structure, const std::vector<double>& frequencies,
-                          std::uint64_t seed, int threads) {
+                          std::uint64_t seed, int threads, std::optional<double> target) {
           return released(threads, [&, systems = as_systems(plants)](const Execution& execution) {
-            return build(systems, {structure, frequencies, seed, execution});
+            return build(systems, {structure, frequencies, seed, execution, target});
           });
         },
         "plants"_a, py::kw_only(), "structure"_a = Structure::skew, "frequencies"_a = py::tuple(), "seed"_a = 1,
-        "threads"_a = 0,
+        "threads"_a = 0, "target"_a = py::none(),
         "A skew-symmetric M that stabilizes a list of plants at large gain. Raises NoSolution if a trace is not "
         "negative.");
   }
@@ -108,6 +109,59 @@ void bind_designs(py::module_& module) {
       "start"_a, py::kw_only(), "target"_a = py::none(), "structure"_a = Structure::skew, "starts"_a = py::none(),
       "seed"_a = 1, "threads"_a = 0,
       "Searches for the stabilizer of least norm that reaches the target, and certifies it.");
+}
+
+void bind_least_designs(py::module_& module) {
+  result_class<ModalDesign>(module, "ModalDesign",
+                            "A design on a few modes, with M of norm 1, the gain at which it is proven to reach the "
+                            "target, and each eigenvalue's group, or -1.")
+      .def_readonly("design", &ModalDesign::design)
+      .def_readonly("gain", &ModalDesign::gain)
+      .def_readonly("target", &ModalDesign::target)
+      .def_readonly("aim", &ModalDesign::aim)
+      .def_property_readonly("certificate",
+                             [](const ModalDesign& found) {
+                               return found.certificate.size() > 0 ? std::optional(found.certificate) : std::nullopt;
+                             })
+      .def_readonly("eigenvalues", &ModalDesign::eigenvalues)
+      .def_readonly("groups", &ModalDesign::groups)
+      .def_readonly("guide_norm", &ModalDesign::guide_norm);
+  module.def(
+      "design_modal",
+      [](py::handle plant, StabilizerKind kind, std::optional<double> target, std::uint64_t seed, int threads) {
+        return released(threads, [&, system = as_system(plant)](const Execution& execution) {
+          return design_modal(system, kind, {target, seed, execution});
+        });
+      },
+      "plant"_a, "kind"_a = StabilizerKind::noise, py::kw_only(), "target"_a = py::none(), "seed"_a = 1,
+      "threads"_a = 0,
+      "A small noise or rotation that stirs only the modes of one plant that need it, with its gain and certificate.");
+  module.def(
+      "default_modal_target", [](py::handle plant) { return default_modal_target(as_system(plant)); }, "plant"_a,
+      "Minus the plant's own mean-square abscissa, but no lower than default_target.");
+
+  result_class<CouplingDesign>(
+      module, "CouplingDesign",
+      "The best combination of the couplings, with M of norm 1. Unless it is `found`, it misses "
+      "the target; `out_of_reach` then names a plant for which that is proven inevitable.")
+      .def_readonly("design", &CouplingDesign::design)
+      .def_readonly("weights", &CouplingDesign::weights)
+      .def_readonly("target", &CouplingDesign::target)
+      .def_readonly("found", &CouplingDesign::found)
+      .def_readonly("gain", &CouplingDesign::gain)
+      .def_readonly("abscissa", &CouplingDesign::abscissa)
+      .def_readonly("out_of_reach", &CouplingDesign::out_of_reach);
+  module.def(
+      "design_couplings",
+      [](const py::iterable& plants, StabilizerKind kind, const std::vector<Matrix>& couplings,
+         std::optional<double> target, std::optional<int> starts, std::uint64_t seed, int threads) {
+        return released(threads, [&, systems = as_systems(plants)](const Execution& execution) {
+          return design_couplings(systems, kind, couplings, {target, starts, seed, execution});
+        });
+      },
+      "plants"_a, "kind"_a, "couplings"_a, py::kw_only(), "target"_a = py::none(), "starts"_a = py::none(),
+      "seed"_a = 1, "threads"_a = 0,
+      "Searches the combinations of the couplings for the stabilizer of least norm that reaches the target.");
 }
 
 void bind_gains(py::module_& module) {
@@ -154,6 +208,7 @@ void bind_gains(py::module_& module) {
 
 void bind_stability(py::module_& module) {
   bind_designs(module);
+  bind_least_designs(module);
   bind_abscissae(module);
   bind_gains(module);
 }

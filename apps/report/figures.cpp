@@ -58,7 +58,7 @@ Plot sweep_plot(const Plan& plan, const Results& results, bool drift) {
                                        column(points, [&](const SweepPoint& point) { return pick(point).value; })));
     limits.push_back(large_gain_limit(plan.design.plants()[k]) / (drift ? 2 : 1));
   }
-  if (plan.design.is_skew()) {
+  if (plan.tends_to_limit()) {
     const double limit = std::ranges::max(limits);
     const bool common = limit - std::ranges::min(limits) <= 1e-9 * std::abs(limit);
     plot.rules.push_back(
@@ -69,6 +69,50 @@ Plot sweep_plot(const Plan& plan, const Results& results, bool drift) {
   }
   plot.rules.push_back({fmt::format("gain used {:.4g}", plan.gain), plan.gain, true, 2, Stroke::solid});
   keep_threshold_visible(plot);
+  return plot;
+}
+
+/// Linear where the values are of one size, and otherwise logarithmic away from zero.
+Axis axis_around_zero(const std::string& label, double knee, double largest) {
+  if (!(knee > 0) || largest < 30 * knee) return {label};
+  return {label + " (log away from 0)", Scale::signed_log, std::max(knee, 1e-9 * largest)};
+}
+
+/// The plant's eigenvalues, with a line from each mode that misses the target to the others of its group.
+Plot modes_plot(const StirredModes& modes, double target) {
+  constexpr std::size_t kMostLinked = 4;
+  const ComplexVector& values = modes.eigenvalues;
+  Curve alone{"left alone", {}, {}, 5, Stroke::points, 1.3};
+  Curve needy{"stirred: misses the target", {}, {}, 1, Stroke::points, 2.4};
+  Curve partners{"stirred: partner", {}, {}, 0, Stroke::points, 2.4};
+  Curve links{"one group", {}, {}, kBlack, Stroke::solid, 0.5};
+  double slowest_turn = HUGE_VAL;
+  for (Index k = 0; k < values.size(); ++k) {
+    Curve& curve = modes.groups[k] < 0 ? alone : 2 * values(k).real() >= target ? needy : partners;
+    curve.x.push_back(values(k).real());
+    curve.y.push_back(values(k).imag());
+    if (modes.groups[k] < 0 || values(k).imag() < 0) continue;
+    if (values(k).imag() > 0) slowest_turn = std::min(slowest_turn, values(k).imag());
+    std::vector<Index> others;
+    for (Index j = 0; &curve == &needy && j < values.size(); ++j) {
+      if (modes.groups[j] == modes.groups[k] && 2 * values(j).real() < target && values(j).imag() >= 0)
+        others.push_back(j);
+    }
+    if (others.size() > kMostLinked) continue;
+    for (const Index j : others) {
+      links.x.insert(links.x.end(), {values(k).real(), values(j).real(), std::nan("")});
+      links.y.insert(links.y.end(), {values(k).imag(), values(j).imag(), std::nan("")});
+    }
+  }
+  const double near = std::max(std::abs(values.real().maxCoeff()), std::abs(target) / 2) / 2;
+  Plot plot{"The plant's eigenvalues, and which are stirred",
+            axis_around_zero("real part", near, values.real().cwiseAbs().maxCoeff()),
+            axis_around_zero("imaginary part", slowest_turn, values.imag().maxCoeff())};
+  for (Curve* curve : {&links, &alone, &partners, &needy}) {
+    if (!curve->x.empty()) plot.curves.push_back(std::move(*curve));
+  }
+  plot.rules.push_back({"half the target", target / 2, true, kBlack, Stroke::dashed});
+  plot.x_margin = 0.05;
   return plot;
 }
 
@@ -178,6 +222,9 @@ std::vector<Figure> adaptive_figures(const Plan& plan, const std::vector<Adaptiv
 
 Figures draw_figures(const Plan& plan, const Results& results) {
   Figures figures;
+  if (plan.modes && plan.config.stabilizer) {
+    figures.modes.push_back({"modes.svg", to_svg(modes_plot(*plan.modes, plan.config.stabilizer->target.value_or(0)))});
+  }
   if (!results.sweep.empty()) {
     const bool noise_free =
         plan.design.kind() == StabilizerKind::rotation &&

@@ -11,6 +11,7 @@ struct Figure {
 
 /// The plots of a run, by section of the report.
 struct Figures {
+  std::vector<Figure> modes;
   std::vector<Figure> sweep;
   std::vector<Figure> monte_carlo;
   std::vector<Figure> lyapunov;

@@ -67,6 +67,7 @@ class ReportWriter {
 
   std::string write() {
     write_verdict();
+    if (plan_.modes) write_modes(*plan_.modes);
     if (!results_.sweep.empty()) write_sweep();
     if (plan_.config.monte_carlo) write_monte_carlo(*plan_.config.monte_carlo);
     if (plan_.config.lyapunov) write_lyapunov(*plan_.config.lyapunov);
@@ -155,12 +156,28 @@ numerical range, and stabilization by noise</i>.</p></footer>
     body_ += "</ul></div>\n";
   }
 
+  void write_modes(const StirredModes& modes) {
+    element("h2", "Stirred modes");
+    element("p", std::string(
+                     "Each mode that misses the target is stirred with faster partners, and the others are left "
+                     "alone. The guide value is √(4 Σ Re λ⁺), over the eigenvalues λ less half the target. No noise "
+                     "on a symmetric drift does with less; for other drifts, and for a rotation, it is only a guide. "
+                     "The eigenvalues are in modes.csv.") +
+                     (modes.improved ? " The groups are those of the design that the optimiser began with." : ""));
+    const auto stirred = std::ranges::count_if(modes.groups, [](Index group) { return group >= 0; });
+    table(
+        {"Norm of gain·M", "Guide value", "Rank of M", "Eigenvalues stirred", "Groups"},
+        {{number(plan_.design.norm(plan_.gain)), number(modes.guide_norm), std::to_string(plan_.design.rank()),
+          fmt::format("{} of {}", stirred, modes.groups.size()), std::to_string(std::ranges::max(modes.groups) + 1)}});
+    show(figures_.modes);
+  }
+
   void write_sweep() {
     element("h2", "Sweep over the gain");
     element(
         "p",
         std::string("A system is stable where its curve lies below zero, and the critical gain is the last crossing.") +
-            (plan_.design.is_skew() ? " The limit is what a designed stabilizer tends to as the gain grows." : "") +
+            (plan_.tends_to_limit() ? " The limit is what a designed stabilizer tends to as the gain grows." : "") +
             " The values are in sweep.csv.");
     show(figures_.sweep);
   }

@@ -28,7 +28,8 @@ void stage_results(const Plan& plan, const Results& results, const RunFacts& fac
   stage_tables(plan, results, folder);
 
   const Figures figures = draw_figures(plan, results);
-  for (const auto* section : {&figures.sweep, &figures.monte_carlo, &figures.lyapunov, &figures.adaptive}) {
+  for (const auto* section :
+       {&figures.modes, &figures.sweep, &figures.monte_carlo, &figures.lyapunov, &figures.adaptive}) {
     for (const Figure& figure : *section) folder.stage(figure.file, figure.svg);
   }
   folder.stage("report.html", report_html(plan, results, figures));

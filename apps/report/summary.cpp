@@ -24,13 +24,18 @@ Json list_of(std::size_t count, const Make& make) {
 Json stabilizer_json(const Plan& plan, const Results& results) {
   if (!plan.config.stabilizer) return {};
   return {{"kind", name_of(plan.design.kind())},
-          {"structure", plan.design.is_skew() ? name_of(plan.config.stabilizer->design.structure) : "general"},
+          {"structure", plan.weights.size() > 0 ? "couplings"
+                        : plan.design.is_skew() ? name_of(plan.config.stabilizer->design.structure)
+                                                : "general"},
           {"channels", plan.design.matrices().size()},
           {"gain", plan.gain},
           {"critical_gain", or_null(results.search.critical_gain)},
           {"norm", plan.design.norm(plan.gain)},
           {"target", or_null(plan.config.stabilizer->target)},
-          {"plain_norm", or_null(plan.plain_norm)}};
+          {"plain_norm", or_null(plan.plain_norm)},
+          {"rank", plan.design.rank()},
+          {"guide_norm", plan.modes ? Json(plan.modes->guide_norm) : Json()},
+          {"weights", plan.weights.size() > 0 ? json_list(plan.weights) : Json()}};
 }
 
 Json system_json(const Plan& plan, const Results& results, std::size_t k, const std::string& certificate) {

@@ -1,10 +1,23 @@
 #include "report/tables.hpp"
 
+#include <algorithm>
+#include <numeric>
+
 #include "config/names.hpp"
 #include "formats/csv.hpp"
 
 namespace noisestab::app {
 namespace {
+
+void stage_modes(const StirredModes& modes, OutputFolder& folder) {
+  std::vector<Index> order(modes.groups.size());
+  std::iota(order.begin(), order.end(), 0);
+  std::ranges::stable_sort(order, std::greater(), [&](Index k) { return modes.eigenvalues(k).real(); });
+  CsvWriter table("real,imag,group");
+  for (const Index k : order)
+    table.add(modes.eigenvalues(k).real(), modes.eigenvalues(k).imag(), modes.groups[k] + 1).end_row();
+  folder.stage("modes.csv", table.take());
+}
 
 void stage_sweep(const Plan& plan, const Results& results, OutputFolder& folder) {
   CsvWriter values("system,gain,drift_abscissa,mean_square_abscissa");
@@ -84,6 +97,7 @@ void stage_adaptive(const Plan& plan, const Results& results, OutputFolder& fold
 }  // namespace
 
 void stage_tables(const Plan& plan, const Results& results, OutputFolder& folder) {
+  if (plan.modes) stage_modes(*plan.modes, folder);
   if (!results.sweep.empty()) stage_sweep(plan, results, folder);
   if (!results.monte_carlo.empty()) stage_monte_carlo(plan, results, folder);
   if (!results.adaptive.empty()) stage_adaptive(plan, results, folder);

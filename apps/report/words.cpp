@@ -35,6 +35,32 @@ void describe_cases(const Plan& plan, std::string_view experiment, const Simulat
   }
 }
 
+/// Where M comes from.
+std::string origin_in_words(const Plan& plan, const StabilizerConfig& stabilizer) {
+  if (!stabilizer.matrices.empty()) return "the given M";
+  if (!stabilizer.couplings.empty()) {
+    constexpr Index kMostWeightsShown = 8;
+    if (plan.weights.size() > kMostWeightsShown)
+      return fmt::format("M a combination of {} couplings", plan.weights.size());
+    return fmt::format("M the couplings in the weights {:.6g}",
+                       fmt::join(plan.weights.begin(), plan.weights.end(), ", "));
+  }
+  if (plan.modes && !plan.modes->improved) {
+    const auto stirred = std::ranges::count_if(plan.modes->groups, [](Index group) { return group >= 0; });
+    return fmt::format("a skew-symmetric M of rank {} that stirs {} of the {} eigenvalues", plan.design.rank(), stirred,
+                       plan.config.size());
+  }
+  const Structure structure = stabilizer.design.structure;
+  std::string origin =
+      structure == Structure::hamiltonian ? "a designed skew-symmetric Hamiltonian M" : "a designed skew-symmetric M";
+  if (structure == Structure::triangular) origin += " that puts every eigenvalue at trace/n at gain 1";
+  if (plan.config.systems.size() > 2) {
+    origin += plan.design.matrices().size() == 1 ? " (the systems share a block-hollow form)"
+                                                 : " for each (no common block-hollow form was found)";
+  }
+  return origin;
+}
+
 std::string ensemble_in_words(const Ensemble& ensemble) {
   const EnsembleRecord& last = ensemble.records.back();
   const auto power = [](double logarithm) {
@@ -108,14 +134,9 @@ std::string setting_in_words(const Plan& plan) {
   if (!config.stabilizer) return systems + ", without a stabilizer.";
   const StabilizerConfig& stabilizer = *config.stabilizer;
   const bool noise = stabilizer.kind == StabilizerKind::noise;
-  const Structure structure = stabilizer.design.structure;
-  std::string origin = !stabilizer.matrices.empty()          ? "the given M"
-                       : structure == Structure::hamiltonian ? "a designed skew-symmetric Hamiltonian M"
-                                                             : "a designed skew-symmetric M";
-  if (structure == Structure::triangular) origin += " that puts every eigenvalue at trace/n at gain 1";
-  if (stabilizer.matrices.empty() && config.systems.size() > 2) {
-    origin += plan.design.matrices().size() == 1 ? " (the systems share a block-hollow form)"
-                                                 : " for each (no common block-hollow form was found)";
+  if (plan.design.norm(1) == 0 && stabilizer.matrices.empty() && (plan.modes || !stabilizer.couplings.empty())) {
+    return fmt::format("{}. The growth rate of E|x|² is already below the target {:.6g}, so M is zero.", systems,
+                       stabilizer.target.value_or(0));
   }
   const std::string form = !noise ? "the rotation gain·M x dt"
                            : plan.design.matrices().size() == 1
@@ -125,9 +146,10 @@ std::string setting_in_words(const Plan& plan) {
                                ? fmt::format("is the least that brings the growth rate of E|x|² down to {:.6g}",
                                              stabilizer.target.value_or(0))
                                : fmt::format("is set to {:.6g}", plan.gain);
-  std::string text =
-      fmt::format("{}, under {}, with {}{}. The gain {}, and gain·M has Frobenius norm {:.6g}.", systems, form, origin,
-                  plan.plain_norm ? ", then optimised" : "", gain, plan.design.norm(plan.gain));
+  std::string text = fmt::format("{}, under {}, with {}{}. The gain {}, and gain·M has Frobenius norm {:.6g}.", systems,
+                                 form, origin_in_words(plan, stabilizer), plan.plain_norm ? ", then optimised" : "",
+                                 gain, plan.design.norm(plan.gain));
+  if (plan.modes) text += fmt::format(" The guide value for the norm of a noise is {:.6g}.", plan.modes->guide_norm);
   if (plan.plain_norm > 0) {
     const double before = plan.plain_norm.value_or(0);
     const double after = plan.design.norm(plan.search.target_gain.value_or(0));

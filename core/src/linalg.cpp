@@ -63,6 +63,17 @@ bool has_cholesky(Matrix a, double shift) {
   return a.allFinite() && LAPACKE_dpotrf_work(LAPACK_COL_MAJOR, 'L', order(a), a.data(), order(a)) == 0;
 }
 
+Matrix inverse_cholesky_factor(Matrix a, double shift) {
+  const int n = order(a);
+  a.diagonal().array() += shift;
+  if (!a.allFinite() || LAPACKE_dpotrf_work(LAPACK_COL_MAJOR, 'L', n, a.data(), n) != 0 ||
+      LAPACKE_dtrtri_work(LAPACK_COL_MAJOR, 'L', 'N', n, a.data(), n) != 0) {
+    return {};
+  }
+  a.triangularView<Eigen::StrictlyUpper>().setZero();
+  return a;
+}
+
 ComplexVector eigenvalues(Matrix a) {
   const int n = order(a);
   Vector real(n);
@@ -82,6 +93,50 @@ Vector balancing(Matrix a) {
   int last = 0;
   require_converged("balancing", LAPACKE_dgebal(LAPACK_COL_MAJOR, 'S', n, a.data(), n, &first, &last, scales.data()));
   return scales;
+}
+
+ComplexVector pencil_eigenvalues(Matrix a, Matrix b) {
+  const int n = order(a);
+  Matrix parts(n, 3);
+  require_converged("QZ algorithm", LAPACKE_dggev(LAPACK_COL_MAJOR, 'N', 'N', n, a.data(), n, b.data(), n, &parts(0, 0),
+                                                  &parts(0, 1), &parts(0, 2), nullptr, 1, nullptr, 1));
+  std::vector<std::complex<double>> values;
+  for (const auto& row : parts.rowwise()) {
+    const std::complex<double> value(row(0) / row(2), row(1) / row(2));
+    if (std::isfinite(std::abs(value))) values.push_back(value);
+  }
+  return Eigen::Map<const ComplexVector>(values.data(), std::ssize(values));
+}
+
+Vector singular_values(Matrix a) {
+  Vector values(std::min(a.rows(), a.cols()));
+  require_converged("singular value decomposition",
+                    LAPACKE_dgesdd(LAPACK_COL_MAJOR, 'N', order(a), static_cast<int>(a.cols()), a.data(), order(a),
+                                   values.data(), nullptr, 1, nullptr, 1));
+  return values;
+}
+
+Vector least_squares(Matrix a, Vector b) {
+  const int status = LAPACKE_dgels(LAPACK_COL_MAJOR, 'N', order(a), static_cast<int>(a.cols()), 1, a.data(), order(a),
+                                   b.data(), order(a));
+  return status == 0 ? Vector(b.head(a.cols())) : Vector(Vector::Constant(a.cols(), kNaN));
+}
+
+Matrix orthonormalize(Eigen::Ref<Matrix> columns, const MatrixRef& earlier) {
+  Matrix factor = Matrix::Zero(columns.cols(), columns.cols());
+  for (Index k = 0; k < columns.cols(); ++k) {
+    Vector column = columns.col(k);
+    for (int pass = 0; pass < 2; ++pass) {
+      if (earlier.cols() > 0) column -= earlier * Vector(earlier.transpose() * column);
+      if (k == 0) continue;
+      const Vector parts = columns.leftCols(k).transpose() * column;
+      column -= columns.leftCols(k) * parts;
+      factor.col(k).head(k) += parts;
+    }
+    factor(k, k) = column.stableNorm();
+    columns.col(k) = column / factor(k, k);
+  }
+  return factor;
 }
 
 SchurForm schur_form(Matrix a) {

@@ -33,10 +33,25 @@ struct Eigenpair {
 /// Whether Cholesky's method succeeds on a + shift·I.
 [[nodiscard]] bool has_cholesky(Matrix a, double shift = 0);
 
+/// L⁻¹ for the Cholesky factor L of a + shift·I; empty if there is none.
+[[nodiscard]] Matrix inverse_cholesky_factor(Matrix a, double shift);
+
 /// Eigenvalues of a general matrix, which is balanced first.
 [[nodiscard]] ComplexVector eigenvalues(Matrix a);
 /// Powers of two d such that diag(d)⁻¹ A diag(d) has rows and columns of like norms.
 [[nodiscard]] Vector balancing(Matrix a);
+
+/// The values t for which A − tB is singular, without the infinite ones.
+[[nodiscard]] ComplexVector pencil_eigenvalues(Matrix a, Matrix b);
+/// In falling order.
+[[nodiscard]] Vector singular_values(Matrix a);
+/// The x that minimises |Ax − b|, for an A with no more columns than rows. Not finite if they are dependent.
+[[nodiscard]] Vector least_squares(Matrix a, Vector b);
+
+/// Makes `columns` orthonormal, and orthogonal to the orthonormal `earlier`, by Gram–Schmidt twice over. That keeps
+/// small rows accurate. Returns the triangular R for which the old columns, less their part in `earlier`, are
+/// columns·R.
+Matrix orthonormalize(Eigen::Ref<Matrix> columns, const MatrixRef& earlier);
 
 /// A = basis · triangle · basisᵀ, with a quasi-triangular middle factor.
 struct SchurForm {

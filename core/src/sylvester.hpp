@@ -8,4 +8,7 @@ namespace noisestab::detail {
 /// and again, so that matrix products do most of the work. A singular equation gives a huge or infinite solution.
 void solve_triangular_lyapunov(const MatrixRef& t, Eigen::Ref<Matrix> c);
 
+/// The same for AX + XBᵀ = C, with A and B in real Schur form.
+void solve_triangular_sylvester(const MatrixRef& a, const MatrixRef& b, Eigen::Ref<Matrix> c);
+
 }  // namespace noisestab::detail

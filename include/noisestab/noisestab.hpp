@@ -13,7 +13,9 @@
 #include <noisestab/sde/stepping.hpp>
 #include <noisestab/stability/abscissa.hpp>
 #include <noisestab/stability/certificate.hpp>
+#include <noisestab/stability/couplings.hpp>
 #include <noisestab/stability/design.hpp>
 #include <noisestab/stability/gain.hpp>
+#include <noisestab/stability/modal.hpp>
 #include <noisestab/stability/optimize.hpp>
 #include <noisestab/stability/second_moment.hpp>

@@ -2,6 +2,7 @@
 
 #include <noisestab/stability/abscissa.hpp>
 
+#include "block_flow.hpp"
 #include "matrix_functions.hpp"
 #include "packing.hpp"
 #include "parallel.hpp"
@@ -29,40 +30,6 @@ Vector general_channel_change(const Matrix& channel, double step, const Vector& 
     }
   }
   return pack(change);
-}
-
-/// `shift` is taken out of the rate, which keeps Φ near 1 however long the step.
-MomentOperator splitting_operator(const WorkingSystem& system, double step, double shift) {
-  const Index n = system.size();
-  const Matrix flow = expm1(step * (system.drift - 0.5 * shift * Matrix::Identity(n, n)));
-  std::vector<Vector> dampings;
-  for (const Channel& channel : system.channels) {
-    dampings.push_back(channel.planes ? damping(n, channel.planes->frequencies, step) : Vector());
-  }
-
-  MomentOperator op;
-  op.n = n;
-  op.drift = flow / step;
-  op.rates = damping(n, system.leading_frequencies(), step) / step;
-  op.apply = [&system, n, step, flow, dampings](const Vector& x) -> Vector {
-    Vector change = Vector::Zero(x.size());
-    for (std::size_t k = 0; k < dampings.size(); ++k) {
-      const Channel& channel = system.channels[k];
-      const Vector now = x + change;
-      if (channel.is_leading()) {
-        change += dampings[k].cwiseProduct(now);
-      } else if (channel.planes) {
-        const Vector turned = dampings[k].cwiseProduct(pack(in_basis(unpack(now, n), channel.planes->basis)));
-        change += pack(from_basis(unpack(turned, n), channel.planes->basis));
-      } else {
-        change += general_channel_change(channel.matrix, step, now);
-      }
-    }
-    Matrix half = flow * unpack(x + change, n);
-    half += 0.5 * half * flow.transpose();
-    return (change + pack(half, 1)) / step;
-  };
-  return op;
 }
 
 /// The step matrix is I + h·mean + √h Σ Cₖξₖ with uncorrelated ξₖ of unit variance: the increments and, for the schemes
@@ -102,21 +69,91 @@ double noise_free_rate(const ComplexVector& eigenvalues, Scheme scheme, double s
 
 }  // namespace
 
+MomentOperator splitting_operator(const WorkingSystem& system, double step, double shift) {
+  const Index n = system.size();
+  const Matrix flow = expm1(step * (system.drift - 0.5 * shift * Matrix::Identity(n, n)));
+  std::vector<Vector> dampings;
+  for (const Channel& channel : system.channels) {
+    dampings.push_back(channel.planes ? damping(n, channel.planes->frequencies, step) : Vector());
+  }
+
+  MomentOperator op;
+  op.n = n;
+  op.drift = flow / step;
+  op.rates = damping(n, system.leading_frequencies(), step) / step;
+  op.apply = [&system, n, step, flow, dampings](const Vector& x) -> Vector {
+    Vector change = Vector::Zero(x.size());
+    for (std::size_t k = 0; k < dampings.size(); ++k) {
+      const Channel& channel = system.channels[k];
+      const Vector now = x + change;
+      if (channel.is_leading()) {
+        change += dampings[k].cwiseProduct(now);
+      } else if (channel.planes) {
+        const Vector turned = dampings[k].cwiseProduct(pack(in_basis(unpack(now, n), channel.planes->basis)));
+        change += pack(from_basis(unpack(turned, n), channel.planes->basis));
+      } else {
+        change += general_channel_change(channel.matrix, step, now);
+      }
+    }
+    Matrix half = flow * unpack(x + change, n);
+    half += 0.5 * half * flow.transpose();
+    return (change + pack(half, 1)) / step;
+  };
+  return op;
+}
+
 SchemeRates::SchemeRates(const LinearSde& system, const Execution& execution)
     : pulse_(pulse_of(execution)),
       exact_(mean_square_abscissa(system, {.execution = execution}).value),
-      scaled_(scalings(system).front()),
-      working_(scaled_.system) {
-  if (working_.channels.empty()) eigenvalues_ = eigenvalues(system.drift());
+      scaled_(scalings(system).front()) {
+  if (scaled_.system.noise().empty()) {
+    eigenvalues_ = eigenvalues(system.drift());
+    return;
+  }
+  // Under several channels the order in which the splitting takes them might differ from block to block.
+  if (const auto form = system.noise().size() == 1 ? block_form(system.drift(), system.noise()) : std::nullopt) {
+    blocks_ = diagonal_blocks(*form, system.noise());
+    quick_curve_ = suits_block_flow(*form);
+  }
+  if (!blocks_ || system.size() <= kLargestDense) {
+    working_.emplace(scaled_.system);
+    return;
+  }
+  eigenvalues_ = blocks_->unstirred;
+  Index at = 0;
+  for (const ComplexVector& group : blocks_->stirred) {
+    const auto block = [&](const Matrix& matrix) { return matrix.block(at, at, group.size(), group.size()); };
+    parts_.push_back(SchemeRates({block(blocks_->drift), {block(blocks_->others[0])}, system.calculus()}, pulse_));
+    at += group.size();
+  }
 }
+
+SchemeRates::SchemeRates(const LinearSde& block, std::function<void()> pulse)
+    : pulse_(std::move(pulse)),
+      exact_(mean_square_abscissa(block).value),
+      scaled_(scalings(block).front()),
+      working_(scaled_.system) {}
 
 double SchemeRates::rate(Scheme scheme, double step, double error) const {
   const bool splitting = scheme == Scheme::splitting;
-  if (working_.channels.empty()) return splitting ? exact_ : noise_free_rate(eigenvalues_, scheme, step);
+  if (!working_) {
+    // Each scheme keeps the block form. The splitting follows a mode without noise exactly.
+    if (splitting && parts_.empty()) return exact_;
+    double largest = -kInfinity;
+    if (eigenvalues_.size() > 0)
+      largest = splitting ? 2 * eigenvalues_.real().maxCoeff() : noise_free_rate(eigenvalues_, scheme, step);
+    for (const SchemeRates& part : parts_) {
+      const double own = part.rate(scheme, step, error);
+      if (std::isnan(own)) return own;
+      largest = std::max(largest, own);
+    }
+    return largest;
+  }
 
   const double h = step * scaled_.rate_unit;
   const double alpha = exact_ / scaled_.rate_unit;
-  const MomentOperator op = splitting ? splitting_operator(working_, h, alpha) : explicit_operator(working_, scheme, h);
+  const MomentOperator op =
+      splitting ? splitting_operator(*working_, h, alpha) : explicit_operator(*working_, scheme, h);
   const Matrix image = unpack(op.apply(packed_identity(op.n)), op.n);
   if (!image.allFinite()) return kInfinity;
 

@@ -2,10 +2,16 @@
 
 #include <noisestab/sde/stepping.hpp>
 
+#include "block_form.hpp"
 #include "coordinates.hpp"
+#include "moment_operator.hpp"
 #include "working_system.hpp"
 
 namespace noisestab::detail {
+
+/// (Φ − I)/step for the second-moment map Φ of the splitting, with `shift` taken out of the rate, which keeps Φ near 1
+/// however long the step. The system must outlive it.
+[[nodiscard]] MomentOperator splitting_operator(const WorkingSystem& system, double step, double shift);
 
 /// The growth rates of E|x|² that the schemes give one system.
 ///
@@ -22,12 +28,23 @@ class SchemeRates {
   /// To about `error`, or else to rounding. NaN if no method converges.
   [[nodiscard]] double rate(Scheme scheme, double step, double error = 0) const;
 
+  /// The groups of modes that the noise stirs, if it is one channel that leaves a block form.
+  [[nodiscard]] const std::optional<DiagonalBlocks>& blocks() const { return blocks_; }
+  /// Whether that form makes the exact curve quick to compute.
+  [[nodiscard]] bool has_quick_curve() const { return quick_curve_; }
+
  private:
+  /// For one diagonal block.
+  SchemeRates(const LinearSde& block, std::function<void()> pulse);
+
   std::function<void()> pulse_;
   double exact_;
   ScaledSystem scaled_;
-  WorkingSystem working_;
-  /// Of the drift, if there is no noise.
+  std::optional<DiagonalBlocks> blocks_;
+  bool quick_curve_ = false;
+  /// Either the system as a whole, or its stirred blocks and the eigenvalues of the modes without noise.
+  std::optional<WorkingSystem> working_;
+  std::vector<SchemeRates> parts_;
   ComplexVector eigenvalues_;
 };
 

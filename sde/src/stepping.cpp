@@ -8,6 +8,7 @@
 #include "parallel.hpp"
 #include "scheme_rate.hpp"
 #include "step_choice.hpp"
+#include "step_limits.hpp"
 
 namespace noisestab {
 namespace {
@@ -20,39 +21,19 @@ double steps_to_cover(double time, double step) {
   return std::max(1.0, std::ceil(time / step * (1 - 8 * detail::kEpsilon)));
 }
 
-/// The growth rate does not show every error: under skew-symmetric noise a step may keep |x| and still get the
-/// direction wrong. So an automatic step also resolves whatever fails to commute.
-double resolving_step(const LinearSde& system) {
-  const detail::ScaledSystem scaled = detail::scalings(system).front();
-  const std::vector<Matrix>& noise = scaled.system.noise();
-  Matrix drift = scaled.system.stratonovich_drift();
-  drift.diagonal().array() -= drift.diagonal().mean();
-
-  // Modes may part by e^200 in a step before the weaker ones underflow.
-  const Vector growth = detail::eigenvalues(drift).real();
-  double rate = (growth.maxCoeff() - growth.minCoeff()) / 200;
-  for (std::size_t k = 0; k < noise.size(); ++k) {
-    const double norm = detail::norm_bound(noise[k]);
-    if (!detail::is_skew(noise[k])) rate = std::max(rate, norm * norm);
-    if (!detail::commute(drift, noise[k])) rate = std::max(rate, 4 * detail::norm_bound(drift));
-    for (std::size_t j = 0; j < k; ++j) {
-      if (!detail::commute(noise[j], noise[k])) rate = std::max(rate, 4 * norm * detail::norm_bound(noise[j]));
-    }
-  }
-  return 1 / (rate * scaled.rate_unit);
-}
-
 /// Steps in each interval, within a quarter of the fewest that meet the tolerance.
-double automatic_steps(double longest, const detail::SchemeRates& rates, Scheme scheme, double interval,
-                       double tolerance) {
+double automatic_steps(double longest, const detail::SchemeRates& rates, const detail::StepLimits& limits,
+                       const StepOptions& options, double interval, double tolerance) {
   const auto excess = [&](double steps) {
-    return std::abs(rates.rate(scheme, interval / steps, 1e-3 * tolerance) - rates.exact()) / tolerance;
+    return std::abs(rates.rate(options.scheme, interval / steps, 1e-3 * tolerance) - rates.exact()) / tolerance;
   };
-  double steps = steps_to_cover(interval, longest);
+  double steps = steps_to_cover(interval, std::min(longest, limits.longest()));
   while (steps <= kMostSteps) {
     // The error may pass through zero by chance, so half the step has to do as well.
     double ratio = excess(steps);
     if (ratio <= 1) ratio = excess(2 * steps);
+    // The curve may be off by as much as the error in the rate makes it by the end, and as much again.
+    if (ratio <= 1) ratio = limits.curve_error(steps) / (2 * tolerance * options.end_time);
     if (ratio <= 1) break;
     // An error of second order would just be met by this factor, and one of first order needs more.
     steps = std::ceil(steps * std::clamp(std::isnan(ratio) ? 16 : 1.02 * std::sqrt(ratio), 1.25, 16.0));
@@ -65,7 +46,7 @@ double automatic_steps(double longest, const detail::SchemeRates& rates, Scheme 
 double scheme_abscissa(const LinearSde& system, Scheme scheme, double step) {
   const detail::SerialBlas serial;
   detail::require_positive("step", step);
-  return detail::SchemeRates(system, {}).rate(scheme, step);
+  return detail::SchemeRates(system, Execution{}).rate(scheme, step);
 }
 
 double detail::default_tolerance(double mean_square_abscissa, double end_time) {
@@ -89,9 +70,9 @@ TimeGrid detail::plan_grid(const LinearSde& system, const StepOptions& options, 
   const detail::SchemeRates rates(system, options.execution);
   const double tolerance = options.tolerance.value_or(default_tolerance(rates.exact(), options.end_time));
   const double steps =
-      static_cast<double>(records) * (options.step ? steps_to_cover(interval, *options.step)
-                                                   : automatic_steps(std::min(longest, resolving_step(system)), rates,
-                                                                     options.scheme, interval, tolerance));
+      static_cast<double>(records) *
+      (options.step ? steps_to_cover(interval, *options.step)
+                    : automatic_steps(longest, rates, {system, rates, options, records}, options, interval, tolerance));
   if (steps > kMostSteps) {
     throw std::invalid_argument(
         fmt::format("A path would take more than {:g} steps: {}, or a shorter end_time.", kMostSteps,

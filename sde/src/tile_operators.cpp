@@ -36,8 +36,13 @@ ChannelExponential::ChannelExponential(const Channel& channel, double scale, dou
   if (channel.matrix.isZero(0)) return;
   if (channel.planes) {
     half_turns_ = channel.planes->frequencies * (scale / std::numbers::pi);
+    const double top = half_turns_.maxCoeff();
+    // Under a channel of low rank most planes stand still. A small state has a kernel that turns them all at once.
+    if (const Index n = channel.matrix.rows(); n > kLargestSmall) {
+      still_planes_ = (half_turns_.array() < 32 * kEpsilon * top).count();
+      half_turns_ = Vector(half_turns_.tail(n / 2 - still_planes_));
+    }
     const Index planes = half_turns_.size();
-    const double top = half_turns_(planes - 1);
     if (top * largest_weight > 0x1p50) throw std::invalid_argument("One step rotates too far: choose a smaller step.");
     // The frequencies are only known to a few rounding errors of the largest.
     const Vector multiples = Vector::LinSpaced(planes, top / static_cast<double>(planes), top);
@@ -67,7 +72,7 @@ ChannelExponential::ChannelExponential(const Channel& channel, double scale, dou
 void ChannelExponential::apply(const Kernels& kernels, const Row& w, Tile& x, Tile& scratch, Tile& more_scratch) const {
   if (half_turns_.size() > 0) {
     into_planes_.apply(kernels, x, scratch);
-    kernels.rotate(turns(), w.data(), lanes(x));
+    kernels.rotate(turns(), w.data(), x[2 * still_planes_].data());
     out_of_planes_.apply(kernels, x, scratch);
   }
   for (Index piece = 0; piece < pieces_ && terms_ > 0; ++piece) {

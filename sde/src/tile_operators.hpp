@@ -63,7 +63,9 @@ class ChannelExponential {
   Index process_;
   double growth_ = 0;
 
+  /// Of the planes after the first `still_planes_`.
   Vector half_turns_;
+  Index still_planes_ = 0;
   bool harmonic_ = false;
   PackedMatrix into_planes_;
   PackedMatrix out_of_planes_;

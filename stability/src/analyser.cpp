@@ -12,6 +12,14 @@ namespace {
 /// in another time unit, which must not turn "marginal" into "stable".
 constexpr double kLeastHalfWidth = 16 * kEpsilon;
 constexpr double kMarginalWidth = 4096 * kEpsilon;
+/// Bounds this much wider than was asked for are not worth another solver.
+constexpr double kGoalSlack = 30;
+/// Nor are those of a structured solver within this part of the value, or that part of the operator's norm. The
+/// conditioning is then to blame.
+constexpr double kCloseEnough = 1e-6;
+constexpr double kCloseEnoughToZero = 1e-10;
+/// The iterations that a solve on a small budget may take.
+constexpr int kQuickSteps = 64;
 
 double width(const Bracket& bracket) { return bracket.upper - bracket.lower; }
 
@@ -45,21 +53,76 @@ Abscissa Analyser::analyse(const LinearSde& system, Accuracy accuracy) {
 
 std::optional<double> Analyser::estimate(const LinearSde& system, double tolerance) {
   const SerialBlas serial;
-  const ScaledSystem scaled = scalings(system).front();
-  const MomentOperator op = moment_operator(scaled.system, planes_);
-  const auto resolvent = make_resolvent(op, methods_for(op).front(), {{}, start_.pulse, 64});
-  const Located located = locate_from(scaled, op, *resolvent, Verifier(scaled.system, op, *resolvent).first_bounds(),
-                                      {tolerance, kLeastHalfWidth * scaled.sensitivity}, std::nullopt);
-  if (!located.reliable) return std::nullopt;
-  previous_ = times(located.bracket, scaled.rate_unit);
-  return located.bracket.value * scaled.rate_unit;
+  std::optional<double> value;
+  solvers_.offer(system, {{}, start_.pulse, kQuickSteps}, [&](const Solver& solver) {
+    const ScaledSystem& scaled = solver.scaled;
+    const Located located = locate_from(solver, Verifier(scaled.system, solver.op, solver.resolvent).first_bounds(),
+                                        {tolerance, kLeastHalfWidth * scaled.sensitivity}, std::nullopt);
+    if (located.reliable) {
+      previous_ = times(located.bracket, scaled.rate_unit);
+      value = located.bracket.value * scaled.rate_unit;
+    }
+    return Outcome::done;
+  });
+  return value;
 }
 
-Located Analyser::locate_from(const ScaledSystem& scaled, const MomentOperator& op, Resolvent& resolvent,
-                              Bracket bounds, Accuracy accuracy, const std::optional<Bracket>& near) {
-  if (near) bounds.value = near->value / scaled.rate_unit;
+Side Analyser::side_of(const LinearSde& system, double rate, bool quick) {
+  const SerialBlas serial;
+  Side result = Side::above;
+  for (const LinearSde& part : irreducible_parts(system)) {
+    Side side = Side::unknown;
+    const ResolventOptions options{{}, start_.pulse, quick ? kQuickSteps : start_.most_steps};
+    solvers_.offer(part, options, [&](const Solver& solver) {
+      Verifier verifier(solver.scaled.system, solver.op, solver.resolvent);
+      side = verifier.side(rate / solver.scaled.rate_unit);
+      return side != Side::unknown || quick ? Outcome::done : Outcome::usable;
+    });
+    if (side == Side::below) return side;
+    if (side == Side::unknown) result = side;
+  }
+  return result;
+}
+
+std::optional<Matrix> Analyser::certificate(const LinearSde& system) {
+  const SerialBlas serial;
+  std::optional<Matrix> result;
+  std::vector<Vector> spoilt;
+  solvers_.offer(system, {.pulse = start_.pulse}, [&](const Solver& solver) {
+    const Vector& scales = solver.scaled.scales;
+    // Another solver in the same coordinates would find the same X.
+    if (std::ranges::find(spoilt, scales) != spoilt.end()) return Outcome::usable;
+    Verifier verifier(solver.scaled.system, solver.op, solver.resolvent);
+    const Side side = verifier.side(0);
+    if (side == Side::below) return Outcome::done;
+    if (side == Side::unknown) return system.size() > kLargestFallback ? Outcome::usable : Outcome::failed;
+    if (!verifier.holds_when_rounded()) {
+      spoilt.push_back(scales);
+      return Outcome::usable;
+    }
+    // Powers of two scale it back, to a largest entry near 1, without a rounding error.
+    const Matrix x = scales.asDiagonal() * verifier.solution().high * scales.asDiagonal();
+    result = std::ldexp(1.0, -std::ilogb(max_abs(x))) * x;
+    return Outcome::done;
+  });
+  return result;
+}
+
+Located Analyser::locate_from(const Solver& solver, Bracket bounds, Accuracy accuracy,
+                              const std::optional<Bracket>& near) {
+  const double unit = solver.scaled.rate_unit;
+  if (near) bounds.value = near->value / unit;
+  const std::optional<double> known =
+      solver.diagonal != nullptr
+          ? Analyser(start_.pulse)
+                    .analyse(*solver.diagonal, {0.1 * accuracy.relative, 0.1 * accuracy.absolute * unit})
+                    .value /
+                unit
+          : solver.resolvent.abscissa(accuracy.relative, near ? std::optional(bounds.value) : std::nullopt);
+  if (known) return {{bounds.lower, bounds.upper, *known}, {}};
+
   bounds.slope = near && near->slope > 0 ? near->slope : 1;
-  Located located = locate(op, resolvent, bounds, accuracy);
+  Located located = locate(solver.op, solver.resolvent, bounds, accuracy);
   start_.hint = std::move(located.solution);
   return located;
 }
@@ -71,57 +134,53 @@ Analyser::Enclosure Analyser::enclose(const LinearSde& system, Accuracy accuracy
   }
   std::optional<Bracket> near = whole ? previous_ : std::nullopt;
   Enclosure best;
-  const auto closed = [&] {
-    const double goal = std::max(accuracy.relative * std::abs(best.bracket.value), accuracy.absolute);
-    return width(best.bracket) <= std::max(best.resolution, 30 * goal);
-  };
   // Every attempt gives proven bounds, so the closest of each side hold together.
-  const std::vector<ScaledSystem> candidates = scalings(system);
-  for (std::size_t rank = 0; rank < 2; ++rank) {
-    for (const ScaledSystem& scaled : candidates) {
-      if (closed()) break;
-      const MomentOperator op = moment_operator(scaled.system, planes_);
-      const std::vector<Method> methods = methods_for(op);
-      if (rank >= methods.size()) continue;
-      Enclosure found = enclose(scaled, op, methods[rank], accuracy, near);
-      if (width(found.bracket) < width(best.bracket)) std::swap(found, best);
-      best.bracket.lower = std::max(best.bracket.lower, found.bracket.lower);
-      best.bracket.upper = std::min(best.bracket.upper, found.bracket.upper);
-      best.bracket.value = std::clamp(best.bracket.value, best.bracket.lower, best.bracket.upper);
-      near = best.bracket;
-    }
-  }
+  solvers_.offer(system, start_, [&](const Solver& solver) {
+    Enclosure found = enclose(solver, accuracy, near);
+    if (width(found.bracket) < width(best.bracket)) std::swap(found, best);
+    best.bracket.lower = std::max(best.bracket.lower, found.bracket.lower);
+    best.bracket.upper = std::min(best.bracket.upper, found.bracket.upper);
+    best.bracket.value = std::clamp(best.bracket.value, best.bracket.lower, best.bracket.upper);
+    near = best.bracket;
+
+    const double size = std::abs(best.bracket.value);
+    const double relative = std::max(kGoalSlack * accuracy.relative, solver.structured ? kCloseEnough : 0);
+    if (width(best.bracket) <= std::max({best.resolution, relative * size, kGoalSlack * accuracy.absolute}))
+      return Outcome::done;
+    const double scale = solver.scaled.sensitivity * solver.scaled.rate_unit;
+    if (solver.structured && width(best.bracket) <= kCloseEnoughToZero * scale) return Outcome::done;
+    return system.size() > kLargestFallback || width(best.bracket) <= 100 * kCloseEnough * size ? Outcome::usable
+                                                                                                : Outcome::failed;
+  });
   if (whole) previous_ = best.bracket;
   return best;
 }
 
-Analyser::Enclosure Analyser::enclose(const ScaledSystem& scaled, const MomentOperator& op, Method method,
-                                      Accuracy accuracy, const std::optional<Bracket>& near) {
+Analyser::Enclosure Analyser::enclose(const Solver& solver, Accuracy accuracy, const std::optional<Bracket>& near) {
+  const ScaledSystem& scaled = solver.scaled;
   const double least = std::max(kLeastHalfWidth * scaled.sensitivity, 1e-100);
   accuracy.absolute = std::max(accuracy.absolute / scaled.rate_unit, least);
-  const auto resolvent = make_resolvent(op, method, start_);
-  Verifier verifier(scaled.system, op, *resolvent);
+  Verifier verifier(scaled.system, solver.op, solver.resolvent);
 
   Bracket bracket = verifier.first_bounds();
-  Bracket guess = bracket;
-  if (op.is_lyapunov) {
-    guess.value = 2 * eigenvalues(op.drift).real().maxCoeff();
-  } else {
-    guess = locate_from(scaled, op, *resolvent, bracket, accuracy, near).bracket;
-  }
+  const Bracket guess = locate_from(solver, bracket, accuracy, near).bracket;
   bracket.value = guess.value;
   bracket.slope = guess.slope;
-  bracket = close_bracket([&](double shift) { return verifier.probe(shift); }, bracket, accuracy);
+  // A value that the solver knew is better than any that the probes could interpolate.
+  const bool known = solver.op.is_lyapunov || solver.structured;
+  bracket = close_bracket(
+      [&](double shift) { return solver.structured ? Probe{verifier.side(shift)} : verifier.probe(shift); }, bracket,
+      accuracy);
 
   // Wide bounds that hold zero may still leave room for a verdict.
   const double resolution = std::max(kMarginalWidth * scaled.sensitivity, 4 * least);
   if (bracket.lower <= 0 && 0 <= bracket.upper && std::abs(bracket.value) > resolution) {
     const double shift = std::copysign(least, bracket.value);
-    const Side side = verifier.probe(shift).side;
+    const Side side = verifier.side(shift);
     if (side == Side::above) bracket.upper = std::min(bracket.upper, shift);
     if (side == Side::below) bracket.lower = std::max(bracket.lower, shift);
   }
-  bracket.value = std::clamp(op.is_lyapunov ? guess.value : bracket.value, bracket.lower, bracket.upper);
+  bracket.value = std::clamp(known ? guess.value : bracket.value, bracket.lower, bracket.upper);
   bracket.lower = std::min(bracket.lower, bracket.value - least);
   bracket.upper = std::max(bracket.upper, bracket.value + least);
   return {times(bracket, scaled.rate_unit), resolution * scaled.rate_unit};

@@ -3,8 +3,8 @@
 #include <noisestab/stability/abscissa.hpp>
 #include <optional>
 
-#include "coordinates.hpp"
 #include "root_search.hpp"
+#include "solver_choice.hpp"
 
 namespace noisestab::detail {
 
@@ -20,6 +20,13 @@ class Analyser {
   /// A value without a proof, on a small budget. Empty if the iteration does not converge within it.
   [[nodiscard]] std::optional<double> estimate(const LinearSde& system, double tolerance);
 
+  /// Proves on which side of the abscissa a rate lies, which is far less work than to find it. With `quick`, only the
+  /// most promising solver is tried, and on a small budget.
+  [[nodiscard]] Side side_of(const LinearSde& system, double rate, bool quick = false);
+
+  /// As lyapunov_certificate.
+  [[nodiscard]] std::optional<Matrix> certificate(const LinearSde& system);
+
  private:
   struct Enclosure {
     Bracket bracket;
@@ -28,14 +35,13 @@ class Analyser {
   };
 
   [[nodiscard]] Enclosure enclose(const LinearSde& system, Accuracy accuracy, bool whole);
-  [[nodiscard]] Enclosure enclose(const ScaledSystem& scaled, const MomentOperator& op, Method method,
-                                  Accuracy accuracy, const std::optional<Bracket>& near);
+  [[nodiscard]] Enclosure enclose(const Solver& solver, Accuracy accuracy, const std::optional<Bracket>& near);
 
   /// Locates the abscissa within proven bounds, starting from a nearby result in the user's time unit.
-  [[nodiscard]] Located locate_from(const ScaledSystem& scaled, const MomentOperator& op, Resolvent& resolvent,
-                                    Bracket bounds, Accuracy accuracy, const std::optional<Bracket>& near);
+  [[nodiscard]] Located locate_from(const Solver& solver, Bracket bounds, Accuracy accuracy,
+                                    const std::optional<Bracket>& near);
 
-  PlaneCache planes_;
+  SolverChoice solvers_;
   ResolventOptions start_;
   std::optional<Bracket> previous_;
 };

@@ -7,6 +7,7 @@
 #include "checks.hpp"
 #include "job.hpp"
 #include "linalg.hpp"
+#include "modal_parts.hpp"
 #include "orthogonal_search.hpp"
 #include "plants.hpp"
 #include "random_matrices.hpp"
@@ -99,13 +100,10 @@ void require_designable(const std::vector<LinearSde>& plants, StabilizerKind kin
     throw std::invalid_argument(
         "The triangular structure is for a rotation of one plant without noise, and has no frequencies.");
   }
-  for (std::size_t k = 0; k < plants.size(); ++k) {
-    if (has_negative_trace(plants[k].drift())) continue;
-    throw NoSolution(
-        fmt::format("Plant {} has trace {:.6g}: a skew-symmetric M keeps the trace, so it can stabilize only systems "
-                    "with trace < 0.",
-                    k + 1, plants[k].drift().trace()));
+  if (options.structure == Structure::modal && (plants.size() > 1 || !options.frequencies.empty())) {
+    throw std::invalid_argument("The modal structure is for one plant, and has no frequencies.");
   }
+  detail::require_negative_traces(plants);
 }
 
 std::vector<Matrix> stabilizer_matrices(const std::vector<LinearSde>& plants, StabilizerKind kind,
@@ -113,6 +111,10 @@ std::vector<Matrix> stabilizer_matrices(const std::vector<LinearSde>& plants, St
   const detail::SerialBlas serial;
   require_designable(plants, kind, options);
   if (options.structure == Structure::triangular) return {triangular_rotation(plants[0].drift())};
+
+  if (options.structure == Structure::modal)
+    return detail::find_modal_design(plants[0], kind, {options.target, options.seed, options.execution})
+        .design.matrices();
 
   const Index n = plants[0].size();
   const bool symplectic = options.structure == Structure::hamiltonian;

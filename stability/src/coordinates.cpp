@@ -8,6 +8,9 @@
 namespace noisestab::detail {
 namespace {
 
+/// Scales within this factor of each other change too little to be worth a change of coordinates.
+constexpr double kHarmlessSpread = 16;
+
 template <class Change>
 LinearSde changed(const LinearSde& system, const Change& change) {
   std::vector<Matrix> noise;
@@ -35,8 +38,69 @@ void search_depth_first(const Matrix& links, Index start, std::vector<bool>& vis
   }
 }
 
+/// The logarithms, to base 2, of the scales that come closest to making |A| symmetric, by weighted least squares over
+/// the pairs of states that act on each other.
+Vector symmetrizing_exponents(const Matrix& a) {
+  const Index n = a.rows();
+  Matrix laplacian = Matrix::Zero(n, n);
+  Vector pull = Vector::Zero(n);
+  for (Index j = 0; j < n; ++j) {
+    for (Index i = 0; i < j; ++i) {
+      if (a(i, j) == 0) continue;
+      const double weight = std::abs(a(i, j) * a(j, i));
+      if (weight == 0) continue;
+      const double force = weight * 0.5 * std::log2(std::abs(a(i, j) / a(j, i)));
+      pull(i) += force;
+      pull(j) -= force;
+      laplacian(i, j) = laplacian(j, i) = -weight;
+    }
+  }
+  // A slight pull towards zero fixes the common factor of each connected part.
+  constexpr double kAnchor = 1e-10;
+  laplacian.diagonal() = -(1 + kAnchor) * laplacian.colwise().sum().transpose().array() + 1e-200;
+  return Lu(std::move(laplacian)).solve(pull);
+}
+
+struct Balance {
+  Vector scales;
+  /// Whether they go beyond LAPACK's, to make the matrix nearer to a normal one.
+  bool symmetrizes = false;
+};
+
+/// LAPACK's balancing stops when neighbouring states are within a factor of two. Along the chain of a convective drift
+/// those factors multiply, and leave the eigenvalues hopelessly ill conditioned.
+Balance balanced(const Matrix& a) {
+  // Exponents beyond this would let the second moment overflow in the user's coordinates.
+  constexpr double kLargestExponent = 200;
+  Balance result{balancing(a)};
+  if (a.rows() <= 4 || a.isZero(0)) return result;
+  Matrix links = similar(a, result.scales);
+  links /= max_abs(links);
+  links.diagonal().setZero();
+  Vector exponents = symmetrizing_exponents(links);
+  const double largest = max_abs(exponents);
+  if (!(exponents.maxCoeff() - exponents.minCoeff() > std::log2(kHarmlessSpread)) || !std::isfinite(largest))
+    return result;
+  exponents *= std::min(1.0, kLargestExponent / largest);
+  // The Frobenius norm exceeds that of the eigenvalues by the departure from normality.
+  const Vector exact = exponents.unaryExpr([](double exponent) { return std::exp2(exponent); });
+  if (!(similar(links, exact).norm() < links.norm())) return result;
+  result.scales.array() *= exponents.unaryExpr([](double exponent) { return std::exp2(std::round(exponent)); }).array();
+  result.symmetrizes = true;
+  return result;
+}
+
+bool is_harmless(const Vector& scales) { return scales.maxCoeff() <= kHarmlessSpread * scales.minCoeff(); }
+
+}  // namespace
+
 Matrix similar(const Matrix& a, const Vector& scales) {
-  return a.cwiseProduct(scales.cwiseInverse() * scales.transpose());
+  return a.cwiseProduct(scales.cwiseInverse().lazyProduct(scales.transpose()));
+}
+
+Vector drift_scales(const Matrix& drift) {
+  const Vector scales = balanced(drift).scales;
+  return is_harmless(scales) ? Vector(Vector::Ones(drift.rows())) : scales;
 }
 
 ScaledSystem scaled(const LinearSde& system, const Vector& scales) {
@@ -57,13 +121,9 @@ ScaledSystem scaled(const LinearSde& system, const Vector& scales) {
   return result;
 }
 
-}  // namespace
-
-std::vector<LinearSde> irreducible_parts(const LinearSde& system) {
-  // Kosaraju's two searches give the strongly connected parts.
-  const Index n = system.size();
-  Matrix links = system.drift().cwiseAbs();
-  for (const Matrix& channel : system.noise()) links += channel.cwiseAbs();
+std::vector<std::vector<Index>> strong_components(Matrix links) {
+  // Kosaraju's two searches.
+  const Index n = links.rows();
   std::vector<bool> visited(n);
   std::vector<Index> order;
   for (Index state = 0; state < n; ++state) {
@@ -71,15 +131,26 @@ std::vector<LinearSde> irreducible_parts(const LinearSde& system) {
   }
   links.transposeInPlace();
   visited.assign(n, false);
-  std::vector<LinearSde> parts;
+  std::vector<std::vector<Index>> components;
   std::reverse(order.begin(), order.end());
   for (const Index state : order) {
     if (visited[state]) continue;
-    std::vector<Index> states;
-    search_depth_first(links, state, visited, states);
-    std::sort(states.begin(), states.end());
-    parts.push_back(changed(system, [&](const Matrix& a, bool) -> Matrix { return a(states, states); }));
+    search_depth_first(links, state, visited, components.emplace_back());
+    std::ranges::sort(components.back());
   }
+  return components;
+}
+
+LinearSde restricted(const LinearSde& system, const std::vector<Index>& states) {
+  return changed(system, [&](const Matrix& a, bool) -> Matrix { return a(states, states); });
+}
+
+std::vector<LinearSde> irreducible_parts(const LinearSde& system) {
+  Matrix links = system.drift().cwiseAbs();
+  for (const Matrix& channel : system.noise()) links += channel.cwiseAbs();
+  std::vector<LinearSde> parts;
+  for (const std::vector<Index>& states : strong_components(std::move(links)))
+    parts.push_back(restricted(system, states));
   return parts;
 }
 
@@ -104,11 +175,13 @@ std::vector<ScaledSystem> scalings(const LinearSde& system) {
   for (const Matrix& channel : plain.noise()) {
     weights += max_abs(similar(channel, balancing(channel))) * channel.cwiseAbs();
   }
-  const Vector scales = balancing(weights);
-  if (scales.maxCoeff() <= 16 * scales.minCoeff()) return result;
+  const auto [scales, symmetrizes] = balanced(weights);
+  if (is_harmless(scales)) return result;
 
+  // Rounding the scales to powers of two can double the norm of a matrix that they make nearly symmetric.
   result.push_back(scaled(system, scales));
-  if (result[1].sensitivity * result[1].rate_unit < result[0].sensitivity * result[0].rate_unit) {
+  if (result[1].sensitivity * result[1].rate_unit <
+      (symmetrizes ? 2 : 1) * result[0].sensitivity * result[0].rate_unit) {
     std::swap(result[0], result[1]);
   }
   return result;

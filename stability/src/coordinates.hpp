@@ -8,6 +8,13 @@
 
 namespace noisestab::detail {
 
+/// The strongly connected parts of the graph in which j leads to i if links(i, j) is not zero. Each part leads only to
+/// later ones.
+[[nodiscard]] std::vector<std::vector<Index>> strong_components(Matrix links);
+
+/// The rows and columns of these states, without the channels that are zero there.
+[[nodiscard]] LinearSde restricted(const LinearSde& system, const std::vector<Index>& states);
+
 /// The diagonal blocks of the finest block triangular form that all matrices of the system share under a permutation.
 /// The system's mean-square abscissa is the largest of theirs.
 [[nodiscard]] std::vector<LinearSde> irreducible_parts(const LinearSde& system);
@@ -24,6 +31,14 @@ struct ScaledSystem {
   /// counts only to second order, since it stays skew-symmetric when it is rounded.
   double sensitivity;
 };
+
+[[nodiscard]] ScaledSystem scaled(const LinearSde& system, const Vector& scales);
+
+/// The matrix in the coordinates y = x ⊘ scales.
+[[nodiscard]] Matrix similar(const Matrix& a, const Vector& scales);
+
+/// The scales in which the eigenvalues of the drift alone are best conditioned. All are 1 if little is to be gained.
+[[nodiscard]] Vector drift_scales(const Matrix& drift);
 
 /// The coordinates worth working in, the most promising first. Balancing shrinks a badly scaled drift, but spoils the
 /// skew symmetry that makes strong noise harmless.

@@ -17,6 +17,16 @@ void detail::require_plants(const std::vector<LinearSde>& plants) {
   }
 }
 
+void detail::require_negative_traces(const std::vector<LinearSde>& plants) {
+  for (std::size_t k = 0; k < plants.size(); ++k) {
+    if (has_negative_trace(plants[k].drift())) continue;
+    throw NoSolution(
+        fmt::format("Plant {} has trace {:.6g}: a skew-symmetric M keeps the trace, so it can stabilize only systems "
+                    "with trace < 0.",
+                    k + 1, plants[k].drift().trace()));
+  }
+}
+
 Matrix detail::energy_form(const LinearSde& plant) {
   Matrix form = plant.ito_drift();
   for (const Matrix& channel : plant.noise()) form.noalias() += 0.5 * channel.transpose() * channel;
@@ -53,6 +63,15 @@ double Design::norm(double gain) const {
   double total = 0;
   for (const Matrix& matrix : matrices_) total = std::hypot(total, matrix.stableNorm());
   return std::abs(gain) * total;
+}
+
+Index Design::rank() const {
+  const detail::SerialBlas serial;
+  const Index n = plants_[0].size();
+  Matrix side_by_side(n, n * std::ssize(matrices_));
+  for (Index k = 0; k < std::ssize(matrices_); ++k) side_by_side.middleCols(k * n, n) = matrices_[k];
+  const Vector values = detail::singular_values(std::move(side_by_side));
+  return (values.array() > 16 * static_cast<double>(n) * detail::kEpsilon * values(0)).count();
 }
 
 double large_gain_limit(const LinearSde& plant) {

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <boost/math/tools/toms748_solve.hpp>
 #include <map>
+#include <mutex>
 #include <noisestab/stability/gain.hpp>
 #include <set>
 
@@ -36,7 +37,8 @@ double frequency_gap(const Matrix& matrix, double norm) {
   return gap;
 }
 
-GainGrid make_grid(const Design& design) {
+/// `n` is the size of the largest part that has to be analysed at once.
+GainGrid make_grid(const Design& design, Index n) {
   double rate = 0;
   for (const LinearSde& plant : design.plants()) {
     double own = detail::norm_bound(plant.drift());
@@ -51,7 +53,6 @@ GainGrid make_grid(const Design& design) {
   // A rotation has resonances, which need a finer grid than the smooth effect of noise.
   const bool noise = design.kind() == StabilizerKind::noise;
   const double size = rate == 0 ? 1 : noise ? std::sqrt(rate) : rate;
-  const Index n = design.plants()[0].size();
   const int density = n <= 16 ? (noise ? 8 : 32) : n <= 64 ? (noise ? 2 : 8) : 1;
   return {size / norm, density, (noise ? 2 : 8) * size / gap};
 }
@@ -59,8 +60,10 @@ GainGrid make_grid(const Design& design) {
 /// One plant's mean-square abscissa as a function of the gain, with the levels whose crossings are wanted.
 class GainCurve {
  public:
-  GainCurve(const Design& design, std::size_t plant, std::vector<double> levels, const detail::Tick& tick)
-      : design_(design), plant_(plant), levels_(std::move(levels)), tick_(tick), analyser_([&tick] { tick(0); }) {}
+  GainCurve(const Design& design, std::size_t plant, Index size, std::vector<double> levels, const detail::Tick& tick)
+      : design_(design), plant_(plant), size_(size), levels_(std::move(levels)), tick_(tick), analyser_([&tick] {
+          tick(0);
+        }) {}
 
   void scan(const GainGrid& grid, const std::vector<double>& extra_gains) {
     const double at_rest = sample(0);
@@ -153,12 +156,12 @@ class GainCurve {
   std::optional<double> rough_sample(double gain) {
     const LinearSde system = design_.system(plant_, gain);
     const auto above = samples_.upper_bound(gain);
-    if (system.size() <= detail::kLargestDense || system.noise().empty() || samples_.contains(gain) ||
+    if (size_ <= detail::kLargestDense || system.noise().empty() || samples_.contains(gain) ||
         above->second.value < top_level()) {
       return sample(gain);
     }
     const std::optional<double> value = analyser_.estimate(system, 0.1);
-    if (!value && system.size() > detail::kLargestFallback) return std::nullopt;
+    if (!value && size_ > detail::kLargestFallback) return std::nullopt;
     if (!value || *value <= 2 * top_level()) return sample(gain);
     count_evaluation();
     estimated_.insert(gain);
@@ -223,6 +226,8 @@ class GainCurve {
 
   const Design& design_;
   std::size_t plant_;
+  /// Of the largest part that has to be analysed at once.
+  Index size_;
   std::vector<double> levels_;
   const detail::Tick& tick_;
   detail::Analyser analyser_;
@@ -251,9 +256,9 @@ struct CurveSummary {
   }
 };
 
-CurveSummary follow_curve(const Design& design, std::size_t plant, const GainGrid& grid, const GainOptions& options,
-                          const detail::Tick& tick) {
-  GainCurve curve(design, plant, {0, options.target.value_or(0)}, tick);
+CurveSummary follow_curve(const Design& design, std::size_t plant, Index size, const GainGrid& grid,
+                          const GainOptions& options, const detail::Tick& tick) {
+  GainCurve curve(design, plant, size, {0, options.target.value_or(0)}, tick);
   curve.scan(grid, options.extra_gains);
   CurveSummary summary;
   summary.gains.crossings = curve.crossings(0, false);
@@ -271,6 +276,71 @@ CurveSummary follow_curve(const Design& design, std::size_t plant, const GainGri
   summary.samples = curve.samples();
   summary.conclusive = curve.conclusive();
   return summary;
+}
+
+/// Proves on a plant's own matrices what the curve of its diagonal blocks showed.
+class Confirmation {
+ public:
+  Confirmation(const Design& design, std::size_t plant, const Design& blocks, const detail::Tick& tick)
+      : design_(design), plant_(plant), blocks_(blocks), analyser_([&tick] { tick(0); }) {}
+
+  /// False if the plant contradicts its blocks.
+  bool confirm(CurveSummary& curve, std::optional<double> target) {
+    for (const Crossing& crossing : curve.gains.crossings) {
+      if (crossing.gain == 0) continue;
+      for (const double direction : {1, -1}) {
+        const detail::Side expected =
+            (direction > 0) == crossing.stabilizes ? detail::Side::above : detail::Side::below;
+        const detail::Side found = side_near(crossing.gain, direction, expected);
+        if (found == detail::Side::unknown) curve.conclusive = false;
+        if (found != detail::Side::unknown && found != expected) return false;
+      }
+    }
+    return std::ranges::all_of(curve.target_crossings, [&](Crossing& crossing) {
+      return !crossing.stabilizes || raise_until_proven(crossing.gain, target.value_or(0));
+    });
+  }
+
+ private:
+  detail::Side side_near(double gain, double direction, detail::Side expected) {
+    detail::Side side = detail::Side::unknown;
+    for (const double distance : {1e-6, 3e-5, 1e-3}) {
+      side = analyser_.side_of(design_.system(plant_, gain * (1 + direction * distance)), 0);
+      if (side == expected) break;
+    }
+    return side;
+  }
+
+  /// The margin lets a later analysis prove the target too.
+  bool raise_until_proven(double& gain, double target) {
+    for (const double step : {1e-8, 1e-6, 3e-5, 1e-3, 3e-2}) {
+      const double raised = gain * (1 + step);
+      const double rate = mean_square_abscissa(blocks_.system(0, raised), {1e-12}).value;
+      if (rate >= target ||
+          analyser_.side_of(design_.system(plant_, raised), 0.5 * (rate + target)) != detail::Side::above)
+        continue;
+      gain = raised;
+      return true;
+    }
+    return false;
+  }
+
+  const Design& design_;
+  std::size_t plant_;
+  const Design& blocks_;
+  detail::Analyser analyser_;
+};
+
+/// If the stabilizer stirs a large plant only in small groups of modes, their curve stands for the plant's.
+std::optional<CurveSummary> follow_blocks(const Design& design, std::size_t plant, const GainOptions& options,
+                                          const detail::Tick& tick) {
+  const std::optional<detail::BlockDesign> blocks = detail::block_design(design, plant);
+  if (!blocks) return std::nullopt;
+  const detail::Tick half = [&](double fraction) { tick(fraction / 2); };
+  CurveSummary curve =
+      follow_curve(blocks->design, 0, blocks->largest, make_grid(blocks->design, blocks->largest), options, half);
+  if (!Confirmation(design, plant, blocks->design, tick).confirm(curve, options.target)) return std::nullopt;
+  return curve;
 }
 
 /// A curve counts as constant beyond its last sample, where it has settled, and below its first.
@@ -291,10 +361,15 @@ void find_best_gain(const std::vector<CurveSummary>& curves, GainSearch& result)
 
 GainSearch run_search(const Design& design, const GainOptions& options) {
   const detail::SerialBlas serial;
-  const GainGrid grid = make_grid(design);
+  const Index n = design.plants()[0].size();
+  GainGrid grid;
+  std::once_flag grid_made;
   std::vector<CurveSummary> curves(design.plants().size());
   detail::parallel_for(std::ssize(curves), options.execution, [&](Index plant, const detail::Tick& tick) {
-    curves[plant] = follow_curve(design, plant, grid, options, tick);
+    std::optional<CurveSummary> curve =
+        n > detail::kLargestDense ? follow_blocks(design, plant, options, tick) : std::nullopt;
+    if (!curve) std::call_once(grid_made, [&] { grid = make_grid(design, n); });
+    curves[plant] = curve ? std::move(*curve) : follow_curve(design, plant, n, grid, options, tick);
   });
 
   GainSearch result{.critical_gain = 0.0};

@@ -7,6 +7,12 @@
 
 namespace noisestab::detail {
 
+/// The channel into·fromᵀ, where `into` has orthonormal columns.
+struct LowRankChannel {
+  Matrix into;
+  Matrix from;
+};
+
 /// A linear map L of symmetric matrices such that exp(tL) keeps them positive semidefinite, in packed coordinates.
 struct MomentOperator {
   Index n = 0;
@@ -18,6 +24,8 @@ struct MomentOperator {
   bool is_lyapunov = false;
   /// The orthogonal basis in which X is expressed; empty for the identity.
   Matrix basis;
+  /// If there are any, L is exactly the drift's part and what these channels add.
+  std::vector<LowRankChannel> low_rank;
 };
 
 /// Remembers the planes of the last skew-symmetric matrix, which serve for all its multiples.

@@ -2,6 +2,8 @@
 
 #include <numbers>
 
+#include "linalg.hpp"
+
 namespace noisestab::detail {
 
 using std::numbers::sqrt2;
@@ -54,6 +56,11 @@ Matrix unpack(const Vector& x, Index n) {
     for (Index i = 0; i + 1 < n; ++i) set(i, n - 1, pair[i] / sqrt2);
   }
   return a;
+}
+
+Matrix unpack_in_basis(const Vector& x, const Matrix& basis) {
+  const Index n = basis.rows();
+  return x == packed_identity(n) ? Matrix::Identity(n, n) : in_basis(unpack(x, n), basis);
 }
 
 Vector packed_identity(Index n) {

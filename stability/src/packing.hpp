@@ -21,6 +21,8 @@ namespace noisestab::detail {
 /// The coordinates of A + Aᵀ, times `weight`. The default gives those of a symmetric A.
 [[nodiscard]] Vector pack(const Matrix& a, double weight = 0.5);
 [[nodiscard]] Matrix unpack(const Vector& x, Index n);
+/// BᵀXB for an orthogonal B.
+[[nodiscard]] Matrix unpack_in_basis(const Vector& x, const Matrix& basis);
 [[nodiscard]] Vector packed_identity(Index n);
 [[nodiscard]] double packed_trace(const Vector& x, Index n);
 

@@ -7,6 +7,9 @@ namespace noisestab::detail {
 /// Throws std::invalid_argument unless there are plants, all of one size.
 void require_plants(const std::vector<LinearSde>& plants);
 
+/// Throws NoSolution unless every drift has a negative trace.
+void require_negative_traces(const std::vector<LinearSde>& plants);
+
 /// The matrix S with d E|x|²/dt = 2 E xᵀSx. Strong rotation averages its diagonal in the planes of M.
 [[nodiscard]] Matrix energy_form(const LinearSde& plant);
 

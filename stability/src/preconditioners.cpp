@@ -22,7 +22,7 @@ double inner(Number a, Number b) { return a.real() * b.real() + a.imag() * b.ima
 Solution LyapunovSolver::solve(double shift, const Vector& right_side, double /*tolerance*/) {
   Matrix triangle = -schur_.triangle;
   triangle.diagonal().array() += 0.5 * shift;
-  Matrix x = in_basis(unpack(right_side, triangle.rows()), schur_.basis);
+  Matrix x = unpack_in_basis(right_side, schur_.basis);
   solve_triangular_lyapunov(triangle, x);
   return {pack(from_basis(x, schur_.basis))};
 }

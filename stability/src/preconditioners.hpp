@@ -13,6 +13,8 @@ class LyapunovSolver : public Resolvent {
   /// `drift` is an Itô drift.
   explicit LyapunovSolver(const Matrix& drift) : schur_(schur_form(drift)) {}
   [[nodiscard]] Solution solve(double shift, const Vector& right_side, double tolerance) override;
+  /// Twice the largest real part of an eigenvalue of the drift.
+  [[nodiscard]] double drift_rate() const { return 2 * schur_.triangle.diagonal().maxCoeff(); }
 
  private:
   SchurForm schur_;

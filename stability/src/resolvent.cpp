@@ -1,6 +1,7 @@
 #include "resolvent.hpp"
 
 #include "krylov.hpp"
+#include "low_rank_solver.hpp"
 #include "packing.hpp"
 #include "preconditioners.hpp"
 
@@ -30,6 +31,31 @@ class DenseResolvent : public Resolvent {
   Lu lu_;
 };
 
+/// An iteration, until it first fails within about the time that dense factors take. Lightly damped modes do that.
+class SwitchingResolvent : public Resolvent {
+ public:
+  SwitchingResolvent(const MomentOperator& op, std::unique_ptr<Resolvent> iteration)
+      : op_(op), current_(std::move(iteration)) {}
+
+  Solution solve(double shift, const Vector& right_side, double tolerance) override {
+    Solution solution = current_->solve(shift, right_side, tolerance);
+    if (solution.converged) return solution;
+    current_ = std::make_unique<DenseResolvent>(op_);
+    return current_->solve(shift, right_side, tolerance);
+  }
+
+ private:
+  const MomentOperator& op_;
+  std::unique_ptr<Resolvent> current_;
+};
+
+class NoiseFreeSolver : public LyapunovSolver {
+ public:
+  using LyapunovSolver::LyapunovSolver;
+
+  std::optional<double> abscissa(double /*relative*/, std::optional<double> /*near*/) override { return drift_rate(); }
+};
+
 /// The rotation's share of the Itô drift is −ω²/2, where the rate of its diagonal block's pair is −2ω².
 Matrix ito_drift(const MomentOperator& op) {
   Matrix drift = op.drift;
@@ -43,6 +69,7 @@ Matrix ito_drift(const MomentOperator& op) {
 
 std::vector<Method> methods_for(const MomentOperator& op) {
   if (op.is_lyapunov) return {Method::lyapunov};
+  if (!op.low_rank.empty()) return {Method::low_rank};
   if (op.n <= kLargestDense) return {Method::dense};
   std::vector<Method> methods{Method::weak_noise, Method::strong_noise};
   if (-op.rates.minCoeff() > norm_bound(op.drift)) std::swap(methods[0], methods[1]);
@@ -53,11 +80,19 @@ std::vector<Method> methods_for(const MomentOperator& op) {
 
 std::unique_ptr<Resolvent> make_resolvent(const MomentOperator& op, Method method, ResolventOptions options) {
   if (method == Method::dense) return std::make_unique<DenseResolvent>(op);
-  if (method == Method::lyapunov) return std::make_unique<LyapunovSolver>(op.drift);
+  if (method == Method::lyapunov) return std::make_unique<NoiseFreeSolver>(op.drift);
+  if (method == Method::low_rank) return std::make_unique<LowRankSolver>(op, std::move(options.pulse));
+  std::unique_ptr<Resolvent> preconditioner;
   if (method == Method::weak_noise) {
-    return std::make_unique<RecyclingSolver>(op, std::make_unique<LyapunovSolver>(ito_drift(op)), std::move(options));
+    preconditioner = std::make_unique<LyapunovSolver>(ito_drift(op));
+  } else {
+    preconditioner = std::make_unique<SlowFastSolver>(op);
   }
-  return std::make_unique<RecyclingSolver>(op, std::make_unique<SlowFastSolver>(op), std::move(options));
+  const bool switches = op.n <= kLargestSwitched;
+  if (switches) options.most_steps = static_cast<int>(op.n * op.n / 6);
+  auto iteration = std::make_unique<RecyclingSolver>(op, std::move(preconditioner), std::move(options));
+  if (switches) return std::make_unique<SwitchingResolvent>(op, std::move(iteration));
+  return iteration;
 }
 
 }  // namespace noisestab::detail

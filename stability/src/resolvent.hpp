@@ -1,6 +1,7 @@
 #pragma once
 
 #include <memory>
+#include <optional>
 
 #include "moment_operator.hpp"
 
@@ -18,6 +19,10 @@ class Resolvent {
   virtual ~Resolvent() = default;
   /// An iterative method stops at a residual of norm `tolerance`.
   [[nodiscard]] virtual Solution solve(double shift, const Vector& right_side, double tolerance) = 0;
+  /// The abscissa of L without a proof, if the solver has a quicker way to it than by solving. `near` is a guess.
+  [[nodiscard]] virtual std::optional<double> abscissa(double /*relative*/, std::optional<double> /*near*/) {
+    return std::nullopt;
+  }
 };
 
 enum class Method {
@@ -28,10 +33,14 @@ enum class Method {
   /// Matrix-free, O(n³) an iteration and O(n²) memory, with the preconditioner for weak or for strong noise.
   weak_noise,
   strong_noise,
+  /// For an operator that knows the factors of its noise. O(n³).
+  low_rank,
 };
 
 /// Up to this size the dense method is the fastest.
 inline constexpr Index kLargestDense = 20;
+/// Up to this size it takes over as soon as an iteration is slow.
+inline constexpr Index kLargestSwitched = 48;
 /// Up to this size it serves as a fall-back, and takes at most 600 MB.
 inline constexpr Index kLargestFallback = 100;
 

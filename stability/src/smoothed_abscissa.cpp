@@ -1,5 +1,6 @@
 #include "smoothed_abscissa.hpp"
 
+#include "low_rank_solver.hpp"
 #include "packing.hpp"
 
 namespace noisestab::detail {
@@ -15,14 +16,25 @@ LinearSde adjoint(const LinearSde& system) {
   return {system.drift().transpose(), std::move(noise), system.calculus()};
 }
 
+/// Of ⟨W, L V⟩ with respect to M, among all matrices or among the skew-symmetric ones.
+Matrix gradient(StabilizerKind kind, const Matrix& m, const Matrix& v, const Matrix& w, bool skew_only) {
+  if (kind == StabilizerKind::rotation) return skew_only ? commutator(w, v) : Matrix(2 * w * v);
+  if (skew_only) return 0.5 * (commutator(w, commutator(m, v)) - commutator(commutator(m, w), v));
+  return w * plus_transpose(m * v) + plus_transpose(w * m) * v;
+}
+
 }  // namespace
 
 SmoothedAbscissa::Evaluation SmoothedAbscissa::evaluate(const Design& design, std::size_t plant, double smoothing) {
   const LinearSde system = design.system(plant, 1);
   const Index n = system.size();
   PlaneCache planes;
-  const MomentOperator op = moment_operator(system, planes);
-  const MomentOperator adjoint_op = moment_operator(adjoint(system), planes);
+  const auto operator_of = [&](const LinearSde& one) {
+    std::optional<MomentOperator> low_rank = n > kLargestDense ? low_rank_operator(one) : std::nullopt;
+    return low_rank ? std::move(*low_rank) : moment_operator(one, planes);
+  };
+  const MomentOperator op = operator_of(system);
+  const MomentOperator adjoint_op = operator_of(adjoint(system));
   const Vector identity = packed_identity(n);
 
   // The spectrum of L(I) holds α.
@@ -35,13 +47,12 @@ SmoothedAbscissa::Evaluation SmoothedAbscissa::evaluate(const Design& design, st
       start.value += last_.gradients[k].cwiseProduct(design.matrices()[k] - matrices_[k]).sum();
     }
   }
-  const Method method = methods_for(op).front();
-  const auto resolvent = make_resolvent(op, method);
+  const auto resolvent = make_resolvent(op, methods_for(op).front());
   const Bracket found = locate(op, *resolvent, start, {1e-14, 1e-3 * smoothing}, smoothing).bracket;
 
   // With V = (s − L)⁻¹(I) and W = (s − L*)⁻¹(I), a change dL moves s by ⟨W, dL V⟩/⟨W, V⟩.
   const Vector right = resolvent->solve(found.value, identity, 1e-5).x;
-  const Vector left = make_resolvent(adjoint_op, method)->solve(found.value, identity, 1e-5).x;
+  const Vector left = make_resolvent(adjoint_op, methods_for(adjoint_op).front())->solve(found.value, identity, 1e-5).x;
   const Matrix v = from_basis(unpack(right, n), op.basis);
   const Matrix w = from_basis(unpack(left, n), adjoint_op.basis) / left.dot(right);
   const double trace = v.trace();
@@ -51,11 +62,7 @@ SmoothedAbscissa::Evaluation SmoothedAbscissa::evaluate(const Design& design, st
   }
 
   last_ = {found.value - (static_cast<double>(n) / trace - smoothing) / slope, {}};
-  for (const Matrix& m : design.matrices()) {
-    last_.gradients.push_back(design.kind() == StabilizerKind::rotation
-                                  ? commutator(w, v)
-                                  : Matrix(0.5 * (commutator(w, commutator(m, v)) - commutator(commutator(m, w), v))));
-  }
+  for (const Matrix& m : design.matrices()) last_.gradients.push_back(gradient(design.kind(), m, v, w, skew_only_));
   matrices_ = design.matrices();
   slope_ = slope;
   return last_;

@@ -13,14 +13,18 @@ class SmoothedAbscissa {
  public:
   struct Evaluation {
     double value = 0;
-    /// With respect to each matrix of the stabilizer, among the skew-symmetric ones.
+    /// With respect to each matrix of the stabilizer.
     std::vector<Matrix> gradients;
   };
+
+  /// With `skew_only`, the stabilizer is skew-symmetric, and the gradients are those among such matrices.
+  explicit SmoothedAbscissa(bool skew_only = true) : skew_only_(skew_only) {}
 
   /// Starts from the last evaluation.
   [[nodiscard]] Evaluation evaluate(const Design& design, std::size_t plant, double smoothing);
 
  private:
+  bool skew_only_;
   std::vector<Matrix> matrices_;
   Evaluation last_;
   double slope_ = 1;

@@ -16,4 +16,21 @@ inline void transfer(Archive& archive, GainSearch& s) {
   archive(s.plants, s.critical_gain, s.target_gain, s.best_gain, s.best_abscissa, s.conclusive);
 }
 
+/// A ModalDesign without its plant.
+struct StoredModalDesign {
+  friend void transfer(Archive& archive, StoredModalDesign& d) {
+    archive(d.matrix, d.gain, d.target, d.aim, d.certificate, d.spectrum, d.groups, d.guide_norm);
+  }
+
+  Matrix matrix;
+  double gain = 0;
+  double target = 0;
+  double aim = 0;
+  Matrix certificate;
+  /// The real and the imaginary parts.
+  Matrix spectrum;
+  std::vector<Index> groups;
+  double guide_norm = 0;
+};
+
 }  // namespace noisestab::detail

@@ -6,69 +6,84 @@
 
 namespace noisestab::detail {
 
-Verifier::Verifier(const LinearSde& system, const MomentOperator& op, Resolvent& resolvent)
-    : system_(system), op_(op), resolvent_(resolvent), size_(system.drift().norm()) {
-  for (const Matrix& channel : system.noise()) size_ += 2 * channel.norm() * norm_bound(channel);
+Wide exact_residual(const LinearSde& system, double shift, const Wide& x, double error) {
+  const Index n = system.size();
+  // They bound the products in L(X), relative to X. Weak noise needs less precision than the drift. The reverse does
+  // not hold: at large gain, refinement would not converge under the rounding errors of a coarse product.
+  double noise_size = 0;
+  for (const Matrix& channel : system.noise()) noise_size += 2 * channel.norm() * norm_bound(channel);
+  const auto slices = [&, allowed = error / x.high.norm()](double size) { return slices_for(n, allowed / size); };
+
+  // L(X) = H + Hᵀ. A channel adds ½N(XNᵀ) to H in the Itô sense, and ½N(XNᵀ + NX) in the Stratonovich sense.
+  Wide half = 0.5 * shift * x;
+  add_product(half, -1, system.drift(), x, slices(system.drift().norm() + noise_size));
+  for (const Matrix& channel : system.noise()) {
+    Wide once(Matrix::Zero(n, n));
+    add_product(once, 1, channel, x, slices(noise_size));
+    once = system.calculus() == Calculus::ito ? transposed(std::move(once)) : plus_transpose(std::move(once));
+    add_product(half, -0.5, channel, once, slices(noise_size));
+  }
+  return plus_transpose(std::move(half));
 }
 
-Wide Verifier::residual(double shift, const Wide& x, double error) const {
-  const int slices = slices_for(op_.n, error / (size_ * x.high.norm()));
-  // L(X) = H + Hᵀ. A channel adds ½N(XNᵀ) to H in the Itô sense, and ½N(XNᵀ + NX) in the Stratonovich sense.
-  Wide half = product(Wide(-system_.drift()), x, slices);
-  for (const Matrix& channel : system_.noise()) {
-    const Wide once = product(Wide(channel), x, slices);
-    half = half + product(Wide(-0.5 * channel),
-                          system_.calculus() == Calculus::ito ? transposed(once) : plus_transpose(once), slices);
-  }
-  return plus_transpose(half) + shift * x;
+double bound_by_trace(const Matrix& drift) {
+  const auto diagonal = drift.diagonal();
+  return 2 * (diagonal.mean() - static_cast<double>(drift.rows() + 4) * kEpsilon * diagonal.cwiseAbs().mean());
 }
 
 Bracket Verifier::first_bounds() const {
   // Gershgorin's discs hold the spectrum of L(I), which holds α.
   const Index n = system_.size();
   const Wide identity(Matrix::Identity(n, n));
-  Wide image = residual(0, identity, kInfinity);
-  if (image.radius > 1e-4 * max_abs(image.high)) image = residual(0, identity, 0);
+  Wide image = exact_residual(system_, 0, identity, kInfinity);
+  if (image.radius > 1e-4 * max_abs(image.high)) image = exact_residual(system_, 0, identity, 0);
   const Vector centres = -image.high.diagonal();
   const Vector sums = image.high.cwiseAbs().rowwise().sum();
   const Vector radii = sums - centres.cwiseAbs();
   const double rounding = static_cast<double>(n + 4) * kEpsilon;
   const double margin = rounding * sums.maxCoeff() + image.radius;
 
-  // Volumes grow with the trace, so in either calculus α ≥ 2·trace/n.
-  const auto diagonal = system_.drift().diagonal();
-  const double by_trace = 2 * (diagonal.mean() - rounding * diagonal.cwiseAbs().mean());
   const double upper = (centres + radii).maxCoeff() + margin;
-  return {.lower = std::max((centres - radii).minCoeff() - margin, by_trace), .upper = upper, .value = upper};
+  return {.lower = std::max((centres - radii).minCoeff() - margin, bound_by_trace(system_.drift())),
+          .upper = upper,
+          .value = upper};
 }
 
-Probe Verifier::probe(double shift) {
+Side Verifier::side(double shift) {
   constexpr int kMostRefinements = 20;
   const Index n = op_.n;
   solution_ = Wide(Matrix::Zero(n, n));
-  Wide image;
   Vector defect = packed_identity(n);
   std::array<double, 2> earlier{kInfinity, kInfinity};
-  for (int round = 0; round < kMostRefinements; ++round) {
+  for (int round = 0;; ++round) {
     const Solution solved = resolvent_.solve(shift, defect, std::max(kProbeTolerance, 1e-14 * defect.norm()));
-    const Matrix correction = from_basis(unpack(solved.x, n), op_.basis);
-    if (!(correction.norm() < 1e140)) return {};
-    solution_ = solution_ + Wide(plus_transpose(0.5 * correction));
+    if (!(solved.x.norm() < 1e140)) return Side::unknown;
+    solution_ = std::move(solution_) + Wide(plus_transpose(Matrix(0.5 * from_basis(unpack(solved.x, n), op_.basis))));
     solution_.radius = 0;  // any X will do, so this one is exact
-    image = residual(shift, solution_, 0.01);
+    const Wide image = exact_residual(system_, shift, solution_, 0.01);
     const Matrix rest = Matrix::Identity(n, n) - image.high;
     const double size = rest.norm();
     // At large gain, errors pass between the slow and the fast coordinates, and shrink only in every other round.
-    if (size < 0.1 || !solved.converged || size > 0.5 * earlier[round % 2]) break;
+    if (size < 0.1 || !solved.converged || !(size <= 0.5 * earlier[round % 2]) || round + 1 == kMostRefinements) {
+      if (!is_positive_definite(image)) return Side::unknown;
+      break;
+    }
     earlier[round % 2] = size;
     defect = pack(in_basis(rest, op_.basis));
   }
-  if (!is_positive_definite(image)) return {};
-
   const Definiteness sign = definiteness(solution_);
-  if (sign == Definiteness::unknown) return {};
-  return {sign == Definiteness::positive ? Side::above : Side::below,
-          reciprocal_of(symmetric_eigenvalues(solution_.high))};
+  return sign == Definiteness::unknown ? Side::unknown : sign == Definiteness::positive ? Side::above : Side::below;
+}
+
+bool Verifier::holds_when_rounded() const {
+  const Wide rounded(solution_.high);
+  return definiteness(rounded) == Definiteness::positive &&
+         is_positive_definite(exact_residual(system_, 0, rounded, 0.01));
+}
+
+Probe Verifier::probe(double shift) {
+  const Side found = side(shift);
+  return {found, found == Side::unknown ? kNaN : reciprocal_of(symmetric_eigenvalues(solution_.high))};
 }
 
 }  // namespace noisestab::detail

@@ -1,8 +1,8 @@
 #include "wide.hpp"
 
-#include <array>
 #include <bit>
 #include <cmath>
+#include <vector>
 
 #include "checks.hpp"
 #include "linalg.hpp"
@@ -29,48 +29,88 @@ Sum exact_sum(double a, double b) {
   return {rounded, (a - (rounded - part)) + (b - part)};
 }
 
-/// sum += high + low, where a null `low` stands for zero.
-void accumulate(Wide& sum, const Matrix& high, const Matrix* low = nullptr) {
+/// Right factors are sliced this many columns at a time, which bounds the memory.
+constexpr Index kPanelColumns = 256;
+
+/// Adds high + low to the columns of `sum` from `first` on, where a null `low` stands for zero. Returns the square of a
+/// bound of the error, in units of the roundoff.
+double accumulate_columns(Wide& sum, Index first, const Matrix& high, const Matrix* low = nullptr) {
+  double* sum_high = &sum.high(0, first);
+  double* sum_low = &sum.low(0, first);
   double squares = 0;
   for (Index i = 0; i < high.size(); ++i) {
-    const Sum leading = exact_sum(sum.high(i), high(i));
-    const double lows = low != nullptr ? sum.low(i) + (*low)(i) : sum.low(i);
+    const Sum leading = exact_sum(sum_high[i], high(i));
+    const double lows = low != nullptr ? sum_low[i] + (*low)(i) : sum_low[i];
     const double tail = leading.error + lows;
     const Sum result = exact_sum(leading.rounded, tail);
-    sum.high(i) = result.rounded;
-    sum.low(i) = result.error;
+    sum_high[i] = result.rounded;
+    sum_low[i] = result.error;
     squares += lows * lows + tail * tail;
   }
-  sum.radius += kSlack * kRoundoff * std::sqrt(2 * squares) + kUnderflow;
+  return 2 * squares;
 }
 
-/// rests[0] is the matrix, and rests[k + 1] is rests[k] less slices[k]; the rests are rounded to doubles.
-/// Within a column, a slice holds multiples of one power of two, of at most `bits` bits.
-struct Sliced {
-  std::array<Matrix, kMostSlices> slices;
-  std::array<Matrix, kMostSlices + 1> rests;
-};
+double rounding_bound(double squares) { return kSlack * kRoundoff * std::sqrt(squares) + kUnderflow; }
 
-Sliced slice_columns(Matrix high, Matrix low, int slices) {
+void accumulate(Wide& sum, const Matrix& high, const Matrix& low) {
+  sum.radius += rounding_bound(accumulate_columns(sum, 0, high, &low));
+}
+
+/// Takes the leading bits out of high + low, and leaves the rest in them; an empty `low` stands for zero. Within a
+/// column, the slice holds multiples of one power of two, of at most slice_bits bits.
+Matrix take_slice(Matrix& high, Matrix& low) {
   const int bits = slice_bits(high.rows());
-  Sliced result;
-  for (int k = 0; k < slices; ++k) {
-    result.rests[k] = high;
-    Matrix& slice = result.slices[k];
-    slice.resizeLike(high);
-    for (Index col = 0; col < high.cols(); ++col) {
-      const double largest = high.col(col).cwiseAbs().maxCoeff();
-      const double shifter = largest == 0 ? 0 : std::ldexp(1.5, std::ilogb(largest) + 53 - bits);
-      for (Index row = 0; row < high.rows(); ++row) {
-        slice(row, col) = (high(row, col) + shifter) - shifter;
-        const Sum rest = exact_sum(high(row, col) - slice(row, col), low(row, col));
-        high(row, col) = rest.rounded;
-        low(row, col) = rest.error;
-      }
+  Matrix slice(high.rows(), high.cols());
+  for (Index col = 0; col < high.cols(); ++col) {
+    const double largest = high.col(col).cwiseAbs().maxCoeff();
+    const double shifter = largest == 0 ? 0 : std::ldexp(1.5, std::ilogb(largest) + 53 - bits);
+    slice.col(col) = (high.col(col).array() + shifter) - shifter;
+    high.col(col) -= slice.col(col);
+    for (Index row = 0; row < low.rows(); ++row) {
+      const Sum rest = exact_sum(high(row, col), low(row, col));
+      high(row, col) = rest.rounded;
+      low(row, col) = rest.error;
     }
   }
-  result.rests[slices] = std::move(high);
-  return result;
+  return slice;
+}
+
+/// sum += (high + low)ᵀ·b, but for the errors that the factors bring along.
+void add_transposed_product(Wide& sum, Matrix high, Matrix low, const Wide& b, int slices) {
+  const Index n = high.rows();
+  std::vector<Matrix> left;
+  left.reserve(slices + 1);
+  for (int k = 0; k < slices; ++k) left.push_back(take_slice(high, low));
+  left.push_back(std::move(high));
+  low = Matrix();
+
+  // Of what is left of b after k slices, and of the errors of each kind of addition.
+  Vector rest_squares = Vector::Zero(slices + 1);
+  Vector error_squares = Vector::Zero(slices * (slices + 1) / 2 + 1);
+  for (Index first = 0; first < b.high.cols(); first += kPanelColumns) {
+    const Index width = std::min(kPanelColumns, b.high.cols() - first);
+    Matrix rest = b.high.middleCols(first, width);
+    Matrix rest_low = b.low.middleCols(first, width);
+    // The small terms, rounded in the ordinary way.
+    Matrix tail = Matrix::Zero(sum.high.rows(), width);
+    std::vector<Matrix> right;
+    for (int k = 0; k <= slices; ++k) {
+      tail.noalias() += left[slices - k].transpose() * rest;
+      rest_squares(k) += rest.squaredNorm();
+      if (k < slices) right.push_back(take_slice(rest, rest_low));
+    }
+    Index addition = 0;
+    error_squares(addition++) += accumulate_columns(sum, first, tail);
+    // The large terms, each exact, from the smallest up.
+    for (int level = slices - 1; level >= 0; --level) {
+      for (int k = 0; k <= level; ++k)
+        error_squares(addition++) += accumulate_columns(sum, first, left[k].transpose() * right[level - k]);
+    }
+  }
+  double tail_size = 0;
+  for (int k = 0; k <= slices; ++k) tail_size += left[slices - k].norm() * std::sqrt(rest_squares(k));
+  sum.radius += kSlack * static_cast<double>(n + 8) * kRoundoff * tail_size;
+  for (const double squares : error_squares) sum.radius += rounding_bound(squares);
 }
 
 /// Scales rows and columns by powers of two, so that a diagonal above the error becomes about 1.
@@ -83,15 +123,30 @@ Wide equilibrated(const Wide& a) {
   return result;
 }
 
+/// VAVᵀ for a symmetric A.
+Wide congruent(const Wide& a, const Matrix& v, int slices) {
+  Wide once(Matrix::Zero(v.rows(), v.cols()));
+  add_product(once, 1, v, a, slices);
+  Wide twice(Matrix::Zero(v.rows(), v.cols()));
+  add_product(twice, 1, v, transposed(std::move(once)), slices);
+  return twice;
+}
+
+/// A quick way for a matrix whose small eigenvalues are lost to the margin of is_positive_definite, but not by far. The
+/// inverse factor of a slightly larger matrix takes all but those to 1.
+bool is_positive_after_congruence(const Wide& a) {
+  const Matrix factor = inverse_cholesky_factor(a.high, 16 * kEpsilon * a.high.trace());
+  return factor.size() > 0 && is_positive_definite(congruent(a, factor, 1));
+}
+
 bool has_negative_diagonal(const Wide& a) { return a.high.diagonal().minCoeff() < -2 * a.radius; }
 
 }  // namespace
 
-Wide operator+(const Wide& a, const Wide& b) {
-  Wide sum = a;
-  sum.radius += b.radius;
-  accumulate(sum, b.high, &b.low);
-  return sum;
+Wide operator+(Wide a, const Wide& b) {
+  a.radius += b.radius;
+  accumulate(a, b.high, b.low);
+  return a;
 }
 
 Wide operator*(double factor, const Wide& a) {
@@ -99,16 +154,19 @@ Wide operator*(double factor, const Wide& a) {
   const Matrix errors = a.high.binaryExpr(result.high, [&](double x, double y) { return std::fma(factor, x, -y); });
   const Matrix lows = factor * a.low;
   result.radius = kSlack * (std::abs(factor) * a.radius + kRoundoff * lows.norm());
-  accumulate(result, errors, &lows);
+  accumulate(result, errors, lows);
   return result;
 }
 
-Wide transposed(const Wide& a) {
-  Wide result;
-  result.high = a.high.transpose();
-  result.low = a.low.transpose();
-  result.radius = a.radius;
-  return result;
+Wide transposed(Wide a) {
+  a.high.transposeInPlace();
+  a.low.transposeInPlace();
+  return a;
+}
+
+Wide plus_transpose(Wide a) {
+  const Wide other = transposed(a);
+  return std::move(a) + other;
 }
 
 int slices_for(Index n, double error) {
@@ -119,28 +177,16 @@ int slices_for(Index n, double error) {
   return slices;
 }
 
+void add_product(Wide& sum, double power_of_two, const Matrix& a, const Wide& b, int slices) {
+  add_transposed_product(sum, power_of_two * a.transpose(), {}, b, slices);
+  if (b.radius > 0) sum.radius += kSlack * std::abs(power_of_two) * norm_bound(a) * b.radius;
+}
+
 Wide product(const Wide& a, const Wide& b, int slices) {
-  const Index n = a.high.cols();
-  const Sliced left = slice_columns(a.high.transpose(), a.low.transpose(), slices);
-  const Sliced right = slice_columns(b.high, b.low, slices);
-
-  // The small terms, rounded in the ordinary way.
-  Matrix tail = left.rests[slices].transpose() * right.rests[0];
-  double tail_size = left.rests[slices].norm() * right.rests[0].norm();
-  for (int k = 0; k < slices; ++k) {
-    tail.noalias() += left.slices[k].transpose() * right.rests[slices - k];
-    tail_size += left.slices[k].norm() * right.rests[slices - k].norm();
-  }
-  Wide result(std::move(tail));
-  result.radius = kSlack * (static_cast<double>(n + 8) * kRoundoff * tail_size +
-                            (a.radius > 0 ? a.radius * (norm_bound(b.high) + b.radius) : 0) +
-                            (b.radius > 0 ? norm_bound(a.high) * b.radius : 0)) +
-                  kUnderflow;
-
-  // The large terms, each exact, from the smallest up.
-  for (int level = slices - 1; level >= 0; --level) {
-    for (int k = 0; k <= level; ++k) accumulate(result, left.slices[k].transpose() * right.slices[level - k]);
-  }
+  Wide result(Matrix::Zero(a.high.rows(), b.high.cols()));
+  add_transposed_product(result, a.high.transpose(), a.low.transpose(), b, slices);
+  result.radius += kSlack * ((a.radius > 0 ? a.radius * (norm_bound(b.high) + b.radius) : 0) +
+                             (b.radius > 0 ? norm_bound(a.high) * b.radius : 0));
   return result;
 }
 
@@ -154,15 +200,17 @@ bool is_positive_definite(const Wide& a) {
 Definiteness definiteness(const Wide& a) {
   // A congruence keeps both properties. One with the computed eigenvectors leaves a graded matrix, in which the small
   // eigenvalues show after scaling.
-  Wide current = a;
-  for (int round = 0; current.high.allFinite() && std::isfinite(current.radius); ++round) {
+  Wide graded;
+  for (int round = 0;; ++round) {
+    const Wide& current = round == 0 ? a : graded;
+    if (!current.high.allFinite() || !std::isfinite(current.radius)) break;
     if (has_negative_diagonal(current)) return Definiteness::not_semidefinite;
     if (is_positive_definite(current)) return Definiteness::positive;
+    if (round == 0 && is_positive_after_congruence(a)) return Definiteness::positive;
     if (round == 2) break;
-    const Wide vectors(symmetric_eigen(current.high).vectors);
-    const Wide graded = transposed(vectors) * (current * vectors);
+    graded = congruent(current, symmetric_eigen(current.high).vectors.transpose(), kMostSlices);
     if (has_negative_diagonal(graded)) return Definiteness::not_semidefinite;
-    current = equilibrated(graded);
+    graded = equilibrated(graded);
   }
   return Definiteness::unknown;
 }

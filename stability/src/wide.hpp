@@ -15,10 +15,10 @@ struct Wide {
   double radius = 0;
 };
 
-[[nodiscard]] Wide operator+(const Wide& a, const Wide& b);
+[[nodiscard]] Wide operator+(Wide a, const Wide& b);
 [[nodiscard]] Wide operator*(double factor, const Wide& a);
-[[nodiscard]] Wide transposed(const Wide& a);
-[[nodiscard]] inline Wide plus_transpose(const Wide& a) { return a + transposed(a); }
+[[nodiscard]] Wide transposed(Wide a);
+[[nodiscard]] Wide plus_transpose(Wide a);
 
 /// With this many slices a product is as accurate as the representation.
 inline constexpr int kMostSlices = 3;
@@ -27,6 +27,9 @@ inline constexpr int kMostSlices = 3;
 /// scheme), so BLAS does the work. Each slice gains about twenty bits on the ordinary product.
 [[nodiscard]] Wide product(const Wide& a, const Wide& b, int slices);
 [[nodiscard]] inline Wide operator*(const Wide& a, const Wide& b) { return product(a, b, kMostSlices); }
+
+/// sum += power_of_two·ab for an exact a, in less memory.
+void add_product(Wide& sum, double power_of_two, const Matrix& a, const Wide& b, int slices);
 
 /// The fewest slices for which a product of n×n matrices errs by about `error` times their Frobenius norms, or less.
 [[nodiscard]] int slices_for(Index n, double error);

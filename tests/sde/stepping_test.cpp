@@ -1,8 +1,9 @@
 #include <gtest/gtest.h>
 
-#include <noisestab/sde/stepping.hpp>
+#include <noisestab/sde/ensemble.hpp>
+#include <noisestab/stability/modal.hpp>
 
-#include "support/systems.hpp"
+#include "support/plant_families.hpp"
 
 namespace noisestab::test {
 namespace {
@@ -60,6 +61,19 @@ TEST(PlanSteps, FlagsThePapersStep) {
   const LinearSde system = paper_system("noise_A1", 20);
   EXPECT_TRUE(plan_steps(system, {.end_time = 20, .scheme = Scheme::euler_maruyama, .step = 1e-5}).step_too_large);
   EXPECT_FALSE(plan_steps(system, {.end_time = 20, .step = 1e-3}).step_too_large);
+}
+
+TEST(PlanSteps, UnderAModalDesignTheFastestModeDoesNotSetTheStep) {
+  for (const Index n : {6, 40}) {
+    Random random(n);
+    const Matrix a = plant_of(Family::stiff, random, n);
+    const ModalDesign modal = design_modal(a, StabilizerKind::noise, {.target = -0.1});
+    const Ensemble ensemble = simulate(modal.design.system(0, modal.gain), {.paths = 4000, .end_time = 2});
+    EXPECT_GT(ensemble.grid.step * a.norm(), 10);
+    EXPECT_FALSE(ensemble.grid.step_too_large);
+    for (const EnsembleRecord& record : ensemble.records)
+      EXPECT_NEAR(record.log_mean_square, record.exact_log_mean_square, 4 * record.relative_stderr + 2e-3);
+  }
 }
 
 TEST(SchemeAbscissa, OfALargeSystemIsThatOfItsWorstPart) {

@@ -2,6 +2,7 @@
 
 #include <cstdint>
 #include <noisestab/core/linear_sde.hpp>
+#include <optional>
 #include <vector>
 
 namespace noisestab {
@@ -29,6 +30,8 @@ class Design {
   [[nodiscard]] LinearSde system(std::size_t plant, double gain) const;
   /// The Frobenius norm of gain·M over all channels.
   [[nodiscard]] double norm(double gain) const;
+  /// The rank of M, to rounding; of several channels, that of all side by side.
+  [[nodiscard]] Index rank() const;
 
  private:
   std::vector<LinearSde> plants_;
@@ -44,6 +47,9 @@ enum class Structure {
   /// every eigenvalue is trace/n. No rotation decays faster, but the eigenvalue is defective, and so sensitive to
   /// rounding.
   triangular,
+  /// For one plant: the M of design_modal, which reaches the target with little norm, and need not do more at a larger
+  /// gain.
+  modal,
 };
 
 struct DesignOptions {
@@ -53,6 +59,8 @@ struct DesignOptions {
   /// For the search that three or more plants need.
   std::uint64_t seed = 1;
   Execution execution{};
+  /// For the modal structure, as in ModalOptions.
+  std::optional<double> target{};
 };
 
 /// A skew-symmetric M under which the mean-square abscissa of each plant tends to its large_gain_limit as the gain

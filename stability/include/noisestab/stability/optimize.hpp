@@ -10,7 +10,8 @@ struct OptimizeOptions {
   std::optional<double> target{};
   /// Skew or Hamiltonian. The design to start from must have it too.
   Structure structure = Structure::skew;
-  /// The given design and seeded random ones. Empty chooses by size, from 32 down to 1.
+  /// The given design and seeded random ones. Empty chooses by size, from 32 down to 1. For one plant and one
+  /// matrix that need not be Hamiltonian, the modal design is a further start.
   std::optional<int> starts{};
   std::uint64_t seed = 1;
   Execution execution{};
