@@ -39,12 +39,16 @@ Work schur_decomposition(const Matrix& drift) {
   };
 }
 
-/// The modal design with its gain and certificate, and its critical gain, on one thread.
+/// The modal design with its gain and certificate, and every crossing, on one thread.
 void race_modal_design(benchmark::State& state, const Matrix& drift) {
+  // The program keeps freed memory in this way too.
+  mallopt(M_MMAP_THRESHOLD, 32 << 20);
+  mallopt(M_TRIM_THRESHOLD, 256 << 20);
   const Work design = [&] {
     const double bytes = peak_bytes([&] {
       const ModalDesign found = design_modal(drift, StabilizerKind::noise, {.target = -0.01, .execution = {1}});
-      state.counters["critical_gain"] = critical_gain(found.design, {1}).value_or(0);
+      state.counters["crossings"] =
+          static_cast<double>(search_gains(found.design, {.execution = {1}}).plants[0].crossings.size());
       state.counters["certified"] = found.certificate.size() > 0 ? 1 : 0;
       state.counters["over_guide"] = found.gain / found.guide_norm;
     });

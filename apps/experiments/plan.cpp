@@ -12,17 +12,19 @@ namespace noisestab::app {
 namespace {
 
 GainList default_sweep(const Plan& plan) {
+  const Index size = plan.config.size();
+  const Index points = size <= 32 ? 101 : size <= 128 ? 21 : 11;
+  // A least stabilizer is made for its gain, where the curve may have a sharp bend. So that gain is the middle point.
+  if ((plan.modes || plan.weights.size() > 0) && plan.gain > 0) {
+    const GainRange around{0, 2 * plan.gain, points, false};
+    return {around.values(), around};
+  }
   const double largest = std::max(plan.gain, plan.search.critical_gain.value_or(0));
   const double reach = 1.5 * (largest > 0 ? largest : std::max(plan.search.best_gain, 1.0));
   const auto tidy = [](double gain) { return parse_real(fmt::format("{:.2g}", gain)).value_or(gain); };
-  const Index size = plan.config.size();
   // A linear axis up to a distant last crossing would hide everything near the gain used.
   const bool logarithmic = plan.gain > 0 && largest > 10 * plan.gain;
-  const GainRange range{logarithmic ? tidy(plan.gain / 4) : 0, tidy(reach),
-                        size <= 32    ? 101
-                        : size <= 128 ? 21
-                                      : 11,
-                        logarithmic};
+  const GainRange range{logarithmic ? tidy(plan.gain / 4) : 0, tidy(reach), points, logarithmic};
   return {range.values(), range};
 }
 

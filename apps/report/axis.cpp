@@ -101,6 +101,7 @@ std::vector<Tick> FittedAxis::signed_ticks() const {
       last = at;
     }
   }
+  std::ranges::sort(ticks, {}, &Tick::position);
   return ticks;
 }
 

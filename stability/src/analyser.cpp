@@ -21,6 +21,13 @@ constexpr double kCloseEnoughToZero = 1e-10;
 /// The iterations that a solve on a small budget may take.
 constexpr int kQuickSteps = 64;
 
+/// A quick probe of a large system gives up where X is so large that it would need refinement.
+Verifier verifier_for(const Solver& solver, bool quick) {
+  const ScaledSystem& scaled = solver.scaled;
+  if (!quick || scaled.system.size() <= kLargestFallback) return {scaled.system, solver.op, solver.resolvent};
+  return {scaled.system, solver.op, solver.resolvent, 0.1 / (kEpsilon * norm_bound(scaled.system.drift()))};
+}
+
 double width(const Bracket& bracket) { return bracket.upper - bracket.lower; }
 
 Bracket times(const Bracket& bracket, double unit) {
@@ -74,7 +81,7 @@ Side Analyser::side_of(const LinearSde& system, double rate, bool quick) {
     Side side = Side::unknown;
     const ResolventOptions options{{}, start_.pulse, quick ? kQuickSteps : start_.most_steps};
     solvers_.offer(part, options, [&](const Solver& solver) {
-      Verifier verifier(solver.scaled.system, solver.op, solver.resolvent);
+      Verifier verifier = verifier_for(solver, quick);
       side = verifier.side(rate / solver.scaled.rate_unit);
       return side != Side::unknown || quick ? Outcome::done : Outcome::usable;
     });
@@ -84,7 +91,7 @@ Side Analyser::side_of(const LinearSde& system, double rate, bool quick) {
   return result;
 }
 
-std::optional<Matrix> Analyser::certificate(const LinearSde& system) {
+std::optional<Matrix> Analyser::certificate(const LinearSde& system, double rate, bool quick) {
   const SerialBlas serial;
   std::optional<Matrix> result;
   std::vector<Vector> spoilt;
@@ -92,13 +99,13 @@ std::optional<Matrix> Analyser::certificate(const LinearSde& system) {
     const Vector& scales = solver.scaled.scales;
     // Another solver in the same coordinates would find the same X.
     if (std::ranges::find(spoilt, scales) != spoilt.end()) return Outcome::usable;
-    Verifier verifier(solver.scaled.system, solver.op, solver.resolvent);
-    const Side side = verifier.side(0);
-    if (side == Side::below) return Outcome::done;
+    Verifier verifier = verifier_for(solver, quick);
+    const Side side = verifier.side(rate / solver.scaled.rate_unit, true);
+    if (side == Side::below || (quick && side == Side::unknown)) return Outcome::done;
     if (side == Side::unknown) return system.size() > kLargestFallback ? Outcome::usable : Outcome::failed;
     if (!verifier.holds_when_rounded()) {
       spoilt.push_back(scales);
-      return Outcome::usable;
+      return quick ? Outcome::done : Outcome::usable;
     }
     // Powers of two scale it back, to a largest entry near 1, without a rounding error.
     const Matrix x = scales.asDiagonal() * verifier.solution().high * scales.asDiagonal();

@@ -24,8 +24,8 @@ class Analyser {
   /// most promising solver is tried, and on a small budget.
   [[nodiscard]] Side side_of(const LinearSde& system, double rate, bool quick = false);
 
-  /// As lyapunov_certificate.
-  [[nodiscard]] std::optional<Matrix> certificate(const LinearSde& system);
+  /// As lyapunov_certificate. It is found at a `rate` ≤ 0, and the abscissa is then proven to lie below that too.
+  [[nodiscard]] std::optional<Matrix> certificate(const LinearSde& system, double rate = 0, bool quick = false);
 
  private:
   struct Enclosure {

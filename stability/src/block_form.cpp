@@ -165,22 +165,28 @@ Index BlockForm::largest_block() const {
   return largest;
 }
 
-std::optional<BlockForm> block_form(const Matrix& drift, const std::vector<Matrix>& others) {
+std::optional<BlockForm> block_form(const Matrix& drift, const std::vector<Matrix>& others,
+                                    std::optional<BlockForm> earlier) {
   if (others.empty()) return std::nullopt;
   const Index n = drift.rows();
   BlockForm form;
-  form.scales = drift_scales(drift);
+  form.scales = earlier ? earlier->scales : drift_scales(drift);
   Matrix coupling = generic_sum(others, form.scales);
   if (!coupling.allFinite()) return std::nullopt;
-  SchurForm schur = schur_form(similar(drift, form.scales));
-  std::vector<Index> ranks = mode_ranks(schur, coupling);
-  sort_modes(schur, ranks, std::identity());
-
-  // The ranks were only a guess at a good order. The blocks are what the matrices show in it.
-  std::vector<Index> reach(n);
-  coupling = in_basis(coupling, schur.basis);
-  extend_reach(coupling, reach);
-  if (cuts_for(schur.triangle, reach).size() == 2) return std::nullopt;
+  SchurForm schur = earlier ? SchurForm{std::move(earlier->basis), std::move(earlier->drift)}
+                            : schur_form(similar(drift, form.scales));
+  std::vector<Index> reach;
+  const auto find_cuts = [&] {
+    reach.assign(n, 0);
+    extend_reach(in_basis(coupling, schur.basis), reach);
+    return cuts_for(schur.triangle, reach);
+  };
+  if (!earlier || find_cuts() != earlier->cuts) {
+    // The ranks are only a guess at a good order. The blocks are what the matrices show in it.
+    std::vector<Index> ranks = mode_ranks(schur, coupling);
+    sort_modes(schur, ranks, std::identity());
+    if (find_cuts().size() == 2) return std::nullopt;
+  }
   for (const Matrix& matrix : others) {
     extend_reach(form.others.emplace_back(in_basis(similar(matrix, form.scales), schur.basis)), reach);
   }

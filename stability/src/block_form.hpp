@@ -31,8 +31,10 @@ struct BlockForm {
   [[nodiscard]] Index largest_block() const;
 };
 
-/// Empty if there is only one block, or the other matrices are all zero. It costs about two Schur decompositions.
-[[nodiscard]] std::optional<BlockForm> block_form(const Matrix& drift, const std::vector<Matrix>& others);
+/// Empty if there is only one block, or the other matrices are all zero. It costs about two Schur decompositions, or
+/// far less with an `earlier` form of the same drift.
+[[nodiscard]] std::optional<BlockForm> block_form(const Matrix& drift, const std::vector<Matrix>& others,
+                                                  std::optional<BlockForm> earlier = {});
 
 /// The form of the transposed matrices.
 [[nodiscard]] BlockForm transposed(const BlockForm& form);

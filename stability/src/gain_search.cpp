@@ -6,6 +6,7 @@
 #include <mutex>
 #include <noisestab/stability/gain.hpp>
 #include <set>
+#include <span>
 
 #include "analyser.hpp"
 #include "stability_packets.hpp"
@@ -302,10 +303,14 @@ class Confirmation {
   }
 
  private:
+  /// The relative changes of the gain at which a proof is tried. Only the last ones get every effort.
+  static constexpr std::array kDistances{1e-8, 1e-6, 1e-4, 1e-3, 1e-2};
+  static constexpr double kHardFrom = 1e-3;
+
   detail::Side side_near(double gain, double direction, detail::Side expected) {
     detail::Side side = detail::Side::unknown;
-    for (const double distance : {1e-6, 3e-5, 1e-3}) {
-      side = analyser_.side_of(design_.system(plant_, gain * (1 + direction * distance)), 0);
+    for (const double distance : std::span(kDistances).subspan(1)) {
+      side = analyser_.side_of(design_.system(plant_, gain * (1 + direction * distance)), 0, distance < kHardFrom);
       if (side == expected) break;
     }
     return side;
@@ -313,12 +318,13 @@ class Confirmation {
 
   /// The margin lets a later analysis prove the target too.
   bool raise_until_proven(double& gain, double target) {
-    for (const double step : {1e-8, 1e-6, 3e-5, 1e-3, 3e-2}) {
+    for (const double step : kDistances) {
       const double raised = gain * (1 + step);
       const double rate = mean_square_abscissa(blocks_.system(0, raised), {1e-12}).value;
-      if (rate >= target ||
-          analyser_.side_of(design_.system(plant_, raised), 0.5 * (rate + target)) != detail::Side::above)
-        continue;
+      if (rate >= target) continue;
+      const detail::Side side =
+          analyser_.side_of(design_.system(plant_, raised), 0.5 * (rate + target), step < kHardFrom);
+      if (side != detail::Side::above) continue;
       gain = raised;
       return true;
     }

@@ -32,8 +32,8 @@ struct Margins {
 };
 
 /// Wider margins cost more noise, so they are tried only until the proofs succeed.
-constexpr std::array<Margins, 6> kMargins{
-    {{1e-7, 2e-3}, {1e-5, 2e-3}, {1e-3, 1e-2}, {1e-2, 5e-2}, {0.1, 0.25}, {0.5, 0.5}}};
+constexpr std::array<Margins, 8> kMargins{
+    {{1e-7, 2e-3}, {1e-5, 2e-3}, {2e-4, 5e-3}, {2e-3, 1e-2}, {1e-2, 5e-2}, {3e-2, 0.1}, {0.1, 0.25}, {0.5, 0.5}}};
 
 /// A stabilizer at the gain 1, with the groups that it stirs.
 struct Proposal {
@@ -157,17 +157,21 @@ class ModalSearch {
   /// the first that is proven.
   [[nodiscard]] std::optional<ModalDesign> first_proven(
       const std::function<std::optional<Proposal>(Margins)>& propose) {
+    // On a large plant a hard proof costs far more than a slightly wider margin.
+    constexpr double kWidestQuickMargin = 1e-2;
     std::optional<ModalDesign> uncertified;
     for (const Margins margins : kMargins) {
       const std::optional<Proposal> proposal = propose(margins);
       if (!proposal) continue;
       const LinearSde system = closed(proposal->matrix);
-      if (analyser_.side_of(system, 0.5 * (proposal->aim + target_)) != Side::above) continue;
-      std::optional<Matrix> certificate =
-          target_ > 0 && proposal->aim >= 0 ? std::nullopt : analyser_.certificate(system);
-      if (target_ > 0 || (certificate && passes_plain_check(system, *certificate)))
-        return result(*proposal, std::move(certificate));
-      if (!uncertified) uncertified = result(*proposal, std::nullopt);
+      const double between = 0.5 * (proposal->aim + target_);
+      const bool quick = plant_.size() > kLargestFallback && margins.aim <= kWidestQuickMargin && between < 0;
+      if (!quick && analyser_.side_of(system, between) != Side::above) continue;
+      std::optional<Matrix> certificate = analyser_.certificate(system, quick ? between : 0, quick);
+      if (target_ > 0 || (certificate && passes_plain_check(system, *certificate))) {
+        if (!quick || certificate) return result(*proposal, std::move(certificate));
+      }
+      if (!uncertified && !quick) uncertified = result(*proposal, std::nullopt);
     }
     return uncertified;
   }
@@ -199,11 +203,11 @@ class ModalSearch {
     // At the target 0, bounds should still be narrow beside the rate, and they are at least 32 rounding errors of the
     // drift wide. On a large plant, a proof very close to the target is not worth its time either.
     const double narrow = 1e5 * kEpsilon * norm_bound(modes_.flag.form().triangle) - std::abs(target_);
-    const double least_margin =
-        std::clamp(narrow / distance_, kMargins[plant_.size() > kLargestFallback ? 1 : 0].aim, 1e-3);
+    const double least_margin = std::min(narrow / distance_, 1e-3);
     std::optional<Grouping> grouping;
     std::optional<double> grouped_at;
     return first_proven([&](Margins margins) -> std::optional<Proposal> {
+      if (plant_.size() > kLargestFallback && margins.aim == kMargins[0].aim) return std::nullopt;
       const double aim = level(std::max(margins.aim, least_margin));
       std::optional<Proposal> proposal;
       if (grouped_at && count_needy(*grouped_at) == count_needy(aim)) {

@@ -24,14 +24,16 @@ bool is_overwhelming(const LinearSde& system) {
 std::vector<double> SolverChoice::noise_factors(const LinearSde& system) {
   const std::vector<Matrix>& noise = system.noise();
   std::vector<double> factors;
-  bool same =
-      known_.drift.rows() == system.size() && known_.noise.size() == noise.size() && known_.drift == system.drift();
+  const bool same_drift = known_.drift.rows() == system.size() && known_.drift == system.drift();
+  bool same = same_drift && known_.noise.size() == noise.size();
   for (std::size_t k = 0; same && k < noise.size(); ++k) {
     factors.push_back(max_abs(noise[k]) / max_abs(known_.noise[k]));
     same = ((noise[k] - factors[k] * known_.noise[k]).array().abs() <= 4 * kEpsilon * noise[k].array().abs()).all();
   }
   if (same) return factors;
+  std::optional<BlockForm> earlier = same_drift ? std::move(known_.form) : std::nullopt;
   known_ = {};
+  known_.form = std::move(earlier);
   known_.drift = system.drift();
   known_.noise = noise;
   factors.assign(noise.size(), 1);
@@ -41,7 +43,7 @@ std::vector<double> SolverChoice::noise_factors(const LinearSde& system) {
 Outcome SolverChoice::offer_blocks(const LinearSde& system, const std::vector<double>& factors,
                                    const std::function<Outcome(const Solver&)>& visit) {
   if (!std::exchange(known_.examined, true)) {
-    known_.form = block_form(known_.drift, known_.noise);
+    known_.form = block_form(known_.drift, known_.noise, std::move(known_.form));
     if (known_.form && known_.form->largest_block() > kLargestBlock) known_.form.reset();
     if (known_.form) known_.blocks = diagonal_blocks(*known_.form, known_.noise);
   }

@@ -41,7 +41,7 @@ class SolverChoice {
     std::optional<DiagonalBlocks> blocks;
     /// False once the noise is known not to be of low rank.
     bool low_rank = true;
-    /// Whether the form was looked for.
+    /// Whether the form was looked for. Until then it may be one for other channels.
     bool examined = false;
   };
 

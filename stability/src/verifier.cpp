@@ -49,40 +49,49 @@ Bracket Verifier::first_bounds() const {
           .value = upper};
 }
 
-Side Verifier::side(double shift) {
+bool Verifier::solve(double shift, bool to_the_end) {
   constexpr int kMostRefinements = 20;
+  // The residual is I less an error of this norm, or it is computed again.
+  constexpr double kSmallError = 0.1;
   const Index n = op_.n;
   solution_ = Wide(Matrix::Zero(n, n));
   Vector defect = packed_identity(n);
   std::array<double, 2> earlier{kInfinity, kInfinity};
   for (int round = 0;; ++round) {
     const Solution solved = resolvent_.solve(shift, defect, std::max(kProbeTolerance, 1e-14 * defect.norm()));
-    if (!(solved.x.norm() < 1e140)) return Side::unknown;
+    if (!(solved.x.norm() < largest_solution_)) return false;
     solution_ = std::move(solution_) + Wide(plus_transpose(Matrix(0.5 * from_basis(unpack(solved.x, n), op_.basis))));
     solution_.radius = 0;  // any X will do, so this one is exact
-    const Wide image = exact_residual(system_, shift, solution_, 0.01);
+    // The precision that a product needs is estimated with a wide margin, which at first is worth a gamble.
+    Wide image = exact_residual(system_, shift, solution_, to_the_end || round > 0 ? 0.01 : 2);
+    if (image.radius > kSmallError && round == 0 && !to_the_end)
+      image = exact_residual(system_, shift, solution_, 0.01);
     const Matrix rest = Matrix::Identity(n, n) - image.high;
     const double size = rest.norm();
     // At large gain, errors pass between the slow and the fast coordinates, and shrink only in every other round.
-    if (size < 0.1 || !solved.converged || !(size <= 0.5 * earlier[round % 2]) || round + 1 == kMostRefinements) {
-      if (!is_positive_definite(image)) return Side::unknown;
-      break;
-    }
+    if (size < kSmallError || !solved.converged || !(size <= 0.5 * earlier[round % 2]) || round + 1 == kMostRefinements)
+      return is_positive_definite(image);
+    if (!to_the_end && is_positive_definite(image)) return true;
     earlier[round % 2] = size;
     defect = pack(in_basis(rest, op_.basis));
   }
+}
+
+Side Verifier::side(double shift, bool to_the_end) {
+  if (!solve(shift, to_the_end)) return Side::unknown;
   const Definiteness sign = definiteness(solution_);
   return sign == Definiteness::unknown ? Side::unknown : sign == Definiteness::positive ? Side::above : Side::below;
 }
 
 bool Verifier::holds_when_rounded() const {
+  if (solution_.low.isZero(0)) return true;
   const Wide rounded(solution_.high);
   return definiteness(rounded) == Definiteness::positive &&
          is_positive_definite(exact_residual(system_, 0, rounded, 0.01));
 }
 
 Probe Verifier::probe(double shift) {
-  const Side found = side(shift);
+  const Side found = side(shift, true);
   return {found, found == Side::unknown ? kNaN : reciprocal_of(symmetric_eigenvalues(solution_.high))};
 }
 

@@ -21,28 +21,34 @@ namespace noisestab::detail {
 /// however X was found.
 class Verifier {
  public:
-  /// The operator is the system's. All arguments must outlive the verifier.
-  Verifier(const LinearSde& system, const MomentOperator& op, Resolvent& resolvent)
-      : system_(system), op_(op), resolvent_(resolvent) {}
+  /// The operator is the system's. All arguments must outlive the verifier. A probe gives up on an X whose norm exceeds
+  /// `largest_solution`; the default keeps its squares finite.
+  Verifier(const LinearSde& system, const MomentOperator& op, Resolvent& resolvent, double largest_solution = 1e140)
+      : system_(system), op_(op), resolvent_(resolvent), largest_solution_(largest_solution) {}
 
   /// Proven bounds that need no solve, with the upper one as value.
   [[nodiscard]] Bracket first_bounds() const;
 
-  /// Solves (s − L)X = I with iterative refinement, and tests the result.
-  [[nodiscard]] Side side(double shift);
+  /// Solves (s − L)X = I with iterative refinement, and tests the result. Unless it goes `to_the_end`, it stops at the
+  /// first X that proves a side.
+  [[nodiscard]] Side side(double shift, bool to_the_end = false);
   /// The same, with what a search needs to interpolate.
   [[nodiscard]] Probe probe(double shift);
 
-  /// Whether the X of a probe that found 0 above α still proves stability when it is rounded to doubles.
+  /// Whether the X of a probe that found a shift ≤ 0 above α still proves stability when it is rounded to doubles.
   [[nodiscard]] bool holds_when_rounded() const;
 
   /// X of the last probe.
   [[nodiscard]] const Wide& solution() const { return solution_; }
 
  private:
+  /// Whether it found an X with a positive definite residual.
+  [[nodiscard]] bool solve(double shift, bool to_the_end);
+
   const LinearSde& system_;
   const MomentOperator& op_;
   Resolvent& resolvent_;
+  double largest_solution_;
   Wide solution_;
 };
 
