@@ -1,8 +1,12 @@
 noisestab_library(sde
   src/adaptive.cpp
   src/adaptive_ensemble.cpp
+  src/circle_operator.cpp
   src/ensemble.cpp
+  src/exponent_checks.cpp
+  src/exponent_pilot.cpp
   src/kernels.cpp
+  src/known_exponents.cpp
   src/lyapunov.cpp
   src/moment_exponents.cpp
   src/normals.cpp

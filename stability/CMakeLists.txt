@@ -11,6 +11,8 @@ noisestab_library(stability
   src/coupling_search.cpp
   src/couplings.cpp
   src/design.cpp
+  src/gain_curve.cpp
+  src/gain_intervals.cpp
   src/gain_pencil.cpp
   src/gain_search.cpp
   src/krylov.cpp
@@ -31,6 +33,7 @@ noisestab_library(stability
   src/resolvent.cpp
   src/root_search.cpp
   src/second_moment.cpp
+  src/series_flow.cpp
   src/smoothed_abscissa.cpp
   src/solver_choice.cpp
   src/sweep.cpp

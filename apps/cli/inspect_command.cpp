@@ -6,6 +6,7 @@
 #include "formats/matrix_file.hpp"
 #include "linalg.hpp"
 #include "report/json.hpp"
+#include "report/words.hpp"
 
 namespace noisestab::app {
 namespace {
@@ -48,15 +49,17 @@ void inspect_command(const Arguments& arguments, Console& console) {
   const bool square = real.rows() == real.cols();
   const bool drift = square && matrix.imag.isZero(0);
   const bool stabilizable = drift && has_negative_trace(real);
-  std::optional<double> abscissa;
-  if (drift && real.rows() <= kLargestAnalysed) abscissa = detail::eigenvalues(real).real().maxCoeff();
+  std::optional<Abscissa> abscissa;
+  if (drift && real.rows() <= kLargestAnalysed && detail::max_abs(real) < 1e299)
+    abscissa = drift_abscissa(real, {1e-7});
 
   if (arguments.json) {
     require_memory(100 * static_cast<double>(real.size() + matrix.imag.size()), "The JSON", "leave out --json");
     Json json{{"format", 1}, {"rows", real.rows()}, {"cols", real.cols()}, {"values", rows_json(real)}};
     if (matrix.is_complex()) json["imag"] = rows_json(matrix.imag);
     json.update({{"trace", square ? Json(real.trace()) : Json()},
-                 {"drift_abscissa", or_null(abscissa)},
+                 {"drift_abscissa", abscissa ? Json(abscissa->value) : Json()},
+                 {"drift_bounds", abscissa ? Json{abscissa->bounds.lower, abscissa->bounds.upper} : Json()},
                  {"stabilizable", stabilizable},
                  {"notes", matrix.notes}});
     return print_result(json.dump(-1, ' ', false, Json::error_handler_t::replace) + "\n");
@@ -65,7 +68,10 @@ void inspect_command(const Arguments& arguments, Console& console) {
                                  real.cols(), entries_in_words(matrix));
   if (square)
     text += fmt::format("Its trace is {}.\n", entry_in_words({real.trace(), matrix.imag.trace()}, matrix.is_complex()));
-  if (abscissa) text += fmt::format("The largest real part of an eigenvalue is {:.6g}.\n", *abscissa);
+  if (abscissa) {
+    text += fmt::format("The largest real part of an eigenvalue is {}.\n",
+                        is_rough(*abscissa) ? rate_in_words(*abscissa) : fmt::format("{:.6g}", abscissa->value));
+  }
   if (stabilizable) {
     text += fmt::format("Noise or rotation can stabilize it, and bring the growth rate of E|x|² down towards {:.6g}.\n",
                         large_gain_limit(real));

@@ -43,7 +43,7 @@ std::vector<Case> plan_cases(const Plan& plan, SimulationConfig& simulation, con
         detail::map_blocks(std::ssize(cases), detail::part_of(execution, 0, 0.2), [&](Index k, const detail::Tick&) {
           const Abscissa rate =
               mean_square_abscissa(plan.design.system(cases[k].system, cases[k].gain), {.tolerance = 1e-4});
-          return detail::default_tolerance(rate.value, stepping.end_time);
+          return detail::default_tolerance(std::max({0.0, rate.bounds.lower, -rate.bounds.upper}), stepping.end_time);
         }));
   }
   const auto grids = detail::map_blocks(

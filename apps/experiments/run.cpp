@@ -8,24 +8,13 @@
 namespace noisestab::app {
 namespace {
 
-/// Whether the sweep has a verdict that the crossings do not predict.
-bool contradicts(const std::vector<SweepPoint>& sweep, const PlantGains& gains) {
-  return std::ranges::any_of(sweep, [&](const SweepPoint& point) {
-    bool stable = gains.crossings.empty() ? gains.critical_gain.has_value() : !gains.crossings.front().stabilizes;
-    for (const Crossing& crossing : gains.crossings) {
-      if (std::abs(crossing.gain - point.gain) <= 1e-7 * point.gain) return false;
-      if (crossing.gain < point.gain) stable = crossing.stabilizes;
-    }
-    return point.mean_square.verdict == (stable ? Verdict::unstable : Verdict::stable);
-  });
-}
-
 /// The crossings must agree with every gain that the run has analysed.
 GainSearch complete_search(const Plan& plan, const Results& results, const Stages& stages) {
   GainSearch search = plan.search;
   if (!plan.config.stabilizer) {
     for (const SweepPoint& point : results.systems) {
-      search.plants.push_back({{}, point.mean_square.verdict == Verdict::stable ? std::optional(0.0) : std::nullopt});
+      search.plants.push_back(
+          {{}, point.mean_square.verdict == Verdict::stable ? std::optional(0.0) : std::nullopt, 0, true});
     }
     return search;
   }
@@ -55,6 +44,17 @@ Ensemble run_monte_carlo(const Plan& plan, const MonteCarloConfig& config, const
 }
 
 }  // namespace
+
+bool contradicts(const std::vector<SweepPoint>& sweep, const PlantGains& gains) {
+  return std::ranges::any_of(sweep, [&](const SweepPoint& point) {
+    bool stable = gains.crossings.empty() ? gains.critical_gain.has_value() : !gains.crossings.front().stabilizes;
+    for (const Crossing& crossing : gains.crossings) {
+      if (std::abs(crossing.gain - point.gain) <= 1e-7 * point.gain) return false;
+      if (crossing.gain < point.gain) stable = crossing.stabilizes;
+    }
+    return point.mean_square.verdict == (stable ? Verdict::unstable : Verdict::stable);
+  });
+}
 
 PathVerdict path_verdict(const Plan& plan, const Results& results, std::size_t system) {
   const Verdict mean_square = results.systems[system].mean_square.verdict;

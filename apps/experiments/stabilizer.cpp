@@ -76,10 +76,12 @@ void require_certified_placement(const Design& design) {
 }
 
 std::string unreachable_target(const Plan& plan, double target) {
+  const double tried = std::ranges::min(plan.search.plants, {}, &PlantGains::searched_to).searched_to;
   std::string text = fmt::format(
-      "No gain brings every system to the target {:.6g}{}. The lowest mean-square abscissa found is "
-      "{:.6g}, at gain {:.6g}.",
-      target, plan.search.conclusive ? "" : " with a proof", plan.search.best_abscissa, plan.search.best_gain);
+      "No gain {}brings every system to the target {:.6g}{}. The lowest mean-square abscissa found is about {:.6g}, at "
+      "gain {:.6g}.",
+      plan.is_search_complete() ? "" : fmt::format("tried, up to {:.3g}, ", tried), target,
+      plan.search.conclusive ? "" : " with a proof", plan.search.best_abscissa, plan.search.best_gain);
   for (const SystemConfig& system : plan.config.systems) {
     if (const double limit = large_gain_limit(system.plant); limit >= target && plan.design.is_skew()) {
       text += fmt::format(" At large gain a designed stabilizer takes {} to {:.6g}{}.", system.name, limit,
@@ -155,6 +157,7 @@ void plan_modal(Plan& plan, StabilizerConfig& stabilizer, const Stages& stages) 
     gain = best.gain;
   }
   search_around(plan, modal.target, gain, stages);
+  if (!at_target) plan.certified_gain = gain;
   use_gain(plan, stabilizer, at_target ? plan.search.target_gain.value_or(gain) : gain);
 }
 

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <algorithm>
+
 #include "config/config.hpp"
 
 // config → plan → results.
@@ -40,8 +42,12 @@ struct Plan {
   std::optional<StirredModes> modes{};
   /// For couplings, their weights in M.
   Vector weights{};
+  /// For a modal design near the target 0, the gain that leaves room for a certificate.
+  std::optional<double> certified_gain{};
 
   [[nodiscard]] const std::string& name(std::size_t system) const { return config.systems[system].name; }
+  /// Whether the search over the gain left nothing out, for any system.
+  [[nodiscard]] bool is_search_complete() const { return std::ranges::all_of(search.plants, &PlantGains::complete); }
   /// Whether large_gain_limit says anything about this stabilizer.
   [[nodiscard]] bool tends_to_limit() const { return design.is_skew() && !modes && weights.size() == 0; }
   /// "A1 at gain 20"
@@ -91,6 +97,15 @@ struct Footprint {
 
 /// Throws InputError if the run's memory or output cannot fit.
 void require_room(const Config& config, int threads);
+
+/// Whether the bounds are too wide for the value to be given alone.
+[[nodiscard]] inline bool is_rough(const Abscissa& abscissa) {
+  return abscissa.verdict != Verdict::marginal &&
+         abscissa.bounds.upper - abscissa.bounds.lower > 1e-3 * std::abs(abscissa.value);
+}
+
+/// Whether a sweep has a verdict that the crossings do not predict.
+[[nodiscard]] bool contradicts(const std::vector<SweepPoint>& sweep, const PlantGains& gains);
 
 /// Whether the run is an ensemble under noise, and not one solution.
 [[nodiscard]] inline bool is_noisy(const AdaptiveRun& run) { return run.final_gain_percentiles.size() > 0; }

@@ -13,6 +13,8 @@ py::object record_array(const std::vector<Record>& records) {
 }
 
 void warn_of_step(const TimeGrid& grid) {
+  if (std::isnan(grid.mean_square_abscissa) && grid.steps > 1)
+    warn("The growth rate of E|x|² is not proven closely enough to judge the step by.");
   if (!grid.step_too_large) return;
   warn(fmt::format("The step is too large: it gives E|x|² the growth rate {:.4g}, where the true one is {:.4g}.",
                    grid.scheme_abscissa, grid.mean_square_abscissa));
@@ -69,7 +71,9 @@ void bind_ensembles(py::module_& module) {
       .def_readonly("final_mean", &Ensemble::final_mean)
       .def_readonly("final_covariance", &Ensemble::final_covariance)
       .def_readonly("paths", &Ensemble::paths)
-      .def_readonly("heavy_tail", &Ensemble::heavy_tail);
+      .def_readonly("heavy_tail", &Ensemble::heavy_tail)
+      .def_readonly("exact_error", &Ensemble::exact_error)
+      .def_readonly("exact_unavailable", &Ensemble::exact_unavailable);
   const EnsembleOptions defaults;
   module.def(
       "simulate",
@@ -82,6 +86,8 @@ void bind_ensembles(py::module_& module) {
         });
         warn_of_step(ensemble.grid);
         if (ensemble.heavy_tail) warn("Rare paths carry E|x|², so its sample mean and error bar cannot be trusted.");
+        if (!ensemble.exact_unavailable.empty())
+          warn("The exact E|x|² is left out " + ensemble.exact_unavailable + ".");
         return ensemble;
       },
       "system"_a, py::kw_only(), "end_time"_a, "paths"_a = defaults.paths, "scheme"_a = defaults.scheme,
@@ -96,14 +102,17 @@ void bind_exponents(py::module_& module) {
       .def_readonly("p", &MomentExponent::p)
       .def_readonly("rate", &MomentExponent::rate)
       .def_readonly("standard_error", &MomentExponent::standard_error)
-      .def_readonly("reliable", &MomentExponent::reliable);
+      .def_readonly("reliable", &MomentExponent::reliable)
+      .def_readonly("corrected", &MomentExponent::corrected);
   result_class<LyapunovSpectrum>(module, "LyapunovSpectrum", "Lyapunov and moment exponents, with standard errors.")
       .def_readonly("grid", &LyapunovSpectrum::grid)
       .def_readonly("exponents", &LyapunovSpectrum::exponents)
       .def_readonly("standard_errors", &LyapunovSpectrum::standard_errors)
       .def_readonly("moments", &LyapunovSpectrum::moments)
       .def_readonly("settled", &LyapunovSpectrum::settled)
-      .def_readonly("verdict", &LyapunovSpectrum::verdict);
+      .def_readonly("verdict", &LyapunovSpectrum::verdict)
+      .def_readonly("sampled", &LyapunovSpectrum::sampled)
+      .def_readonly("corrected", &LyapunovSpectrum::corrected);
   const LyapunovOptions defaults;
   module.def(
       "lyapunov_exponents",
@@ -116,7 +125,9 @@ void bind_exponents(py::module_& module) {
         });
         warn_of_step(spectrum.grid);
         if (!std::ranges::all_of(spectrum.moments, &MomentExponent::reliable))
-          warn("Too few paths survive resampling for a moment.");
+          warn("The paths may have lost the rare ones that carry a moment.");
+        if (spectrum.corrected || std::ranges::any_of(spectrum.moments, &MomentExponent::corrected))
+          warn("A sampled exponent contradicted what is known without sampling, and was corrected.");
         return spectrum;
       },
       "system"_a, py::kw_only(), "end_time"_a, "paths"_a = defaults.paths, "scheme"_a = defaults.scheme,
@@ -132,7 +143,8 @@ void bind_adaptive_gain(py::module_& module) {
       .def_readonly("final_gain", &AdaptiveRun::final_gain)
       .def_readonly("final_gain_percentiles", &AdaptiveRun::final_gain_percentiles)
       .def_readonly("settled_fraction", &AdaptiveRun::settled_fraction)
-      .def_readonly("settled", &AdaptiveRun::settled);
+      .def_readonly("settled", &AdaptiveRun::settled)
+      .def_readonly("stable_fraction", &AdaptiveRun::stable_fraction);
   const AdaptiveOptions defaults;
   module.def(
       "adapt_gain",

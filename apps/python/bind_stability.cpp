@@ -31,15 +31,29 @@ void bind_abscissae(py::module_& module) {
             0, [sde = as_system(system)](const Execution& execution) { return lyapunov_certificate(sde, execution); });
       },
       "system"_a, "A positive definite X that the moment operator makes negative definite, or None.");
+  result_class<SecondMomentCurve>(module, "SecondMomentCurve",
+                                  "log E|x(t)|² with estimated errors; NaN where they exceed 1e-6.")
+      .def_readonly("log_mean_square", &SecondMomentCurve::log_mean_square)
+      .def_readonly("errors", &SecondMomentCurve::errors)
+      .def_readonly("unavailable", &SecondMomentCurve::unavailable);
+  const auto curve = [](py::handle system, double end_time, Index records, const std::optional<Vector>& initial) {
+    SecondMomentCurve found = released(0, [&, sde = as_system(system)](const Execution& execution) {
+      return exact_second_moment(sde, {end_time, records, initial.value_or(Vector()), execution});
+    });
+    if (!found.unavailable.empty()) warn("The exact E|x|² is left out " + found.unavailable + ".");
+    return found;
+  };
+  module.def(
+      "exact_second_moment", curve, "system"_a, py::kw_only(), "end_time"_a,
+      "records"_a = SecondMomentOptions{}.records, "initial"_a = py::none(),
+      "log E|x(t)|² at records + 1 equally spaced times, with errors. By default x(0) is uniform on the unit sphere.");
   module.def(
       "exact_log_mean_square",
-      [](py::handle system, double end_time, Index records, const std::optional<Vector>& initial) {
-        return released(0, [&, sde = as_system(system)](const Execution& execution) {
-          return exact_log_mean_square(sde, {end_time, records, initial.value_or(Vector()), execution});
-        });
+      [curve](py::handle system, double end_time, Index records, const std::optional<Vector>& initial) {
+        return curve(system, end_time, records, initial).log_mean_square;
       },
       "system"_a, py::kw_only(), "end_time"_a, "records"_a = SecondMomentOptions{}.records, "initial"_a = py::none(),
-      "log E|x(t)|² at records + 1 equally spaced times. By default x(0) is uniform on the unit sphere.");
+      "The logarithms of exact_second_moment alone.");
 
   result_class<SweepPoint>(module, "SweepPoint", "Both abscissae at one gain.")
       .def_readonly("gain", &SweepPoint::gain)
@@ -168,10 +182,17 @@ void bind_gains(py::module_& module) {
   result_class<Crossing>(module, "Crossing", "A gain at which the mean-square abscissa passes zero.")
       .def_readonly("gain", &Crossing::gain)
       .def_readonly("stabilizes", &Crossing::stabilizes);
+  result_class<GainInterval>(module, "GainInterval", "Gains that are all proven to have one verdict.")
+      .def_readonly("from_gain", &GainInterval::from)
+      .def_readonly("to_gain", &GainInterval::to)
+      .def_readonly("stable", &GainInterval::stable);
   result_class<PlantGains>(module, "PlantGains", "Every crossing of one plant, and the last.")
       .def_readonly("crossings", &PlantGains::crossings)
       .def_readonly("critical_gain", &PlantGains::critical_gain)
-      .def_readonly("searched_from", &PlantGains::searched_from);
+      .def_readonly("searched_from", &PlantGains::searched_from)
+      .def_readonly("complete", &PlantGains::complete)
+      .def_readonly("searched_to", &PlantGains::searched_to)
+      .def_readonly("proven", &PlantGains::proven);
   result_class<GainSearch>(module, "GainSearch", "What following the abscissae over all gains showed.")
       .def_readonly("plants", &GainSearch::plants)
       .def_readonly("critical_gain", &GainSearch::critical_gain)

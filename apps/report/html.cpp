@@ -47,17 +47,27 @@ using TableRow = std::vector<std::string>;
 
 /// With a proper minus sign, which also keeps a line from breaking after it.
 std::string number(double value, int digits = 6) {
-  if (std::isnan(value)) return "undefined";
+  if (std::isnan(value)) return "not known";
   return fmt::format("{}{:.{}g}", value < 0 ? "−" : "", std::abs(value), digits);
 }
 
 /// "−0.1412 ± 0.0018", with no more digits than the error leaves, and on one line.
 std::string estimate(double value, double error) {
+  if (error < 1e-6 * std::abs(value) || (std::abs(value) <= error && error < 1e-6))
+    return number(std::abs(value) <= error ? 0 : value);
   const bool plain = error > 1e-8 && error < 10 && std::abs(value) < 1e6;
   const int decimals = plain ? 1 - static_cast<int>(std::floor(std::log10(error))) : 0;
   return plain ? fmt::format("{}{:.{}f}\u00a0±\u00a0{:.{}f}", value < 0 ? "−" : "", std::abs(value), decimals, error,
                              decimals)
                : fmt::format("{}\u00a0±\u00a0{}", number(value), number(error, 2));
+}
+
+/// No value that its bounds do not back.
+std::string rate(const Abscissa& abscissa) {
+  if (!is_rough(abscissa)) return number(abscissa.value);
+  const auto [lower, upper] = abscissa.bounds;
+  return fmt::format("between {} and {}", number(lower - 5e-3 * std::abs(lower), 3),
+                     number(upper + 5e-3 * std::abs(upper), 3));
 }
 
 class ReportWriter {
@@ -138,10 +148,10 @@ numerical range, and stabilization by noise</i>.</p></footer>
       const Abscissa& abscissa = results_.systems[k].mean_square;
       // Widened by more than printing can round them inwards.
       const auto [lower, upper] = abscissa.bounds;
-      rows.push_back({plan_.name(k), std::string(name_of(abscissa.verdict)), number(abscissa.value),
+      rows.push_back({plan_.name(k), std::string(name_of(abscissa.verdict)), rate(abscissa),
                       fmt::format("{} to {}", number(lower - 5e-9 * std::abs(lower), 9),
                                   number(upper + 5e-9 * std::abs(upper), 9)),
-                      path_behaviour(path_verdict(plan_, results_, k)), number(results_.systems[k].drift.value)});
+                      path_behaviour(path_verdict(plan_, results_, k)), rate(results_.systems[k].drift)});
       if (plan_.config.stabilizer) rows.back().push_back(stable_gains(results_.search.plants[k]));
     }
     table(header, rows);
@@ -209,21 +219,24 @@ numerical range, and stabilization by noise</i>.</p></footer>
   void write_lyapunov(const LyapunovConfig& config) {
     element("h2", "Lyapunov exponents");
     element("p",
-            fmt::format(
-                "The top exponent is the growth rate of |x| along almost every path. It can be negative while E|x|² "
-                "grows, because rare paths carry the mean. These are estimates from {} paths to t = {}, each ± one "
-                "standard error.",
-                config.simulation.paths, number(config.simulation.stepping.end_time)));
-    TableRow header{"Case", "Top exponent", "Almost every path", "Exact g(2)"};
+            "The top exponent is the growth rate of |x| along almost every path. It can be negative while E|x|² grows, "
+            "because rare paths carry the mean. Estimates from paths are given ± one standard error. Small blocks and "
+            "systems without noise need no paths, and their error is an estimate of the numerical one.");
+    TableRow header{"Case", "Paths", "Top exponent", "Almost every path", "Exact g(2)"};
     const std::size_t shown = std::min<std::size_t>(config.moments.size(), 4);
     for (std::size_t j = 0; j < shown; ++j) header.push_back(fmt::format("g({:g})", config.moments[j]));
     std::vector<TableRow> rows;
     for (std::size_t k = 0; k < results_.lyapunov.size(); ++k) {
       const LyapunovSpectrum& spectrum = results_.lyapunov[k];
-      rows.push_back({plan_.label(plan_.lyapunov[k]), estimate(spectrum.exponents(0), spectrum.standard_errors(0)),
-                      path_behaviour(spectrum.verdict), number(spectrum.grid.mean_square_abscissa, 5)});
+      rows.push_back({plan_.label(plan_.lyapunov[k]),
+                      spectrum.sampled ? fmt::format("{} to t = {}", config.simulation.paths,
+                                                     number(config.simulation.stepping.end_time))
+                                       : "none",
+                      estimate(spectrum.exponents(0), spectrum.standard_errors(0)), path_behaviour(spectrum.verdict),
+                      number(spectrum.grid.mean_square_abscissa, 5)});
       for (std::size_t j = 0; j < shown; ++j)
-        rows.back().push_back(estimate(spectrum.moments[j].rate, spectrum.moments[j].standard_error));
+        rows.back().push_back(estimate(spectrum.moments[j].rate, spectrum.moments[j].standard_error) +
+                              (spectrum.moments[j].reliable ? "" : " or more"));
     }
     table(header, rows);
     show(figures_.lyapunov);

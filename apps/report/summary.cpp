@@ -44,6 +44,9 @@ Json system_json(const Plan& plan, const Results& results, std::size_t k, const 
   const auto crossing = [&](std::size_t j) -> Json {
     return {{"gain", gains.crossings[j].gain}, {"stabilizes", gains.crossings[j].stabilizes}};
   };
+  const auto interval = [&](std::size_t j) -> Json {
+    return {{"from", gains.proven[j].from}, {"to", gains.proven[j].to}, {"stable", gains.proven[j].stable}};
+  };
   return {{"name", plan.name(k)},
           {"drift_abscissa", drift.value},
           {"drift_bounds", {drift.bounds.lower, drift.bounds.upper}},
@@ -54,6 +57,9 @@ Json system_json(const Plan& plan, const Results& results, std::size_t k, const 
           {"critical_gain", or_null(gains.critical_gain)},
           {"crossings", list_of(gains.crossings.size(), crossing)},
           {"searched_from", gains.searched_from},
+          {"search_complete", gains.complete},
+          {"searched_to", gains.searched_to},
+          {"proven_gains", list_of(gains.proven.size(), interval)},
           {"certificate", results.certificates[k].size() > 0 ? Json(certificate) : Json()}};
 }
 
@@ -86,8 +92,14 @@ Json lyapunov_json(const Plan& plan, const std::vector<LyapunovSpectrum>& spectr
     list[k]["exponents"] = json_list(spectra[k].exponents);
     list[k]["stderr"] = json_list(spectra[k].standard_errors);
     list[k]["almost_every_path"] = name_of(spectra[k].verdict);
+    list[k].update(
+        {{"sampled", spectra[k].sampled}, {"settled", spectra[k].settled}, {"corrected", spectra[k].corrected}});
     list[k]["moments"] = list_of(moments.size(), [&](std::size_t j) -> Json {
-      return {{"p", moments[j].p}, {"rate", moments[j].rate}, {"stderr", moments[j].standard_error}};
+      return {{"p", moments[j].p},
+              {"rate", moments[j].rate},
+              {"stderr", moments[j].standard_error},
+              {"reliable", moments[j].reliable},
+              {"corrected", moments[j].corrected}};
     });
   }
   return list;
@@ -99,7 +111,8 @@ Json adaptive_json(const Plan& plan, const AdaptiveRun& run, std::size_t system)
           {"final_gain_q05", run.records.back().gain_q05},
           {"final_gain_q95", run.records.back().gain_q95},
           {"settled", run.settled},
-          {"settled_fraction", run.settled_fraction}};
+          {"settled_fraction", run.settled_fraction},
+          {"stable_fraction", run.stable_fraction}};
 }
 
 Json warnings_json(const std::vector<Warning>& warnings) {
@@ -124,6 +137,9 @@ std::string summary_json(const Plan& plan, const Results& results, std::string_v
   for (std::size_t k = 0; k < results.monte_carlo.size(); ++k) {
     monte_carlo[k]["quantile_error"] =
         std::ranges::max(results.monte_carlo[k].records, {}, &EnsembleRecord::quantile_error).quantile_error;
+    const std::string& unavailable = results.monte_carlo[k].exact_unavailable;
+    monte_carlo[k].update({{"exact_error", results.monte_carlo[k].exact_error},
+                           {"exact_unavailable", unavailable.empty() ? Json() : Json(unavailable)}});
   }
   return to_text({
       {"format", kSummaryFormat},

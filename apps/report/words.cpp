@@ -24,6 +24,10 @@ std::string_view verdict_phrase(Verdict verdict) {
 void describe_cases(const Plan& plan, std::string_view experiment, const SimulationConfig& simulation,
                     const std::vector<Case>& cases, std::vector<std::string>& lines) {
   for (const Case& one : cases) {
+    if (experiment == "Lyapunov" && one.grid.steps == 1) {
+      lines.push_back(fmt::format("{}, {}: no paths are needed", experiment, plan.label(one)));
+      continue;
+    }
     // A step of a tile of 32 paths takes about this long with AVX-512.
     const double seconds = std::max(32.0, static_cast<double>(simulation.paths)) * static_cast<double>(one.grid.steps) *
                            (2e-9 + 2.5e-11 * std::pow(plan.config.size(), 2));
@@ -70,7 +74,20 @@ std::string ensemble_in_words(const Ensemble& ensemble) {
   const std::string error =
       std::isnan(last.relative_stderr) ? "" : fmt::format(" ± {:.1f}%", 100 * last.relative_stderr);
   return fmt::format("at t = {:.6g} the sample mean of |x|² is {}{}, and the exact value {}", last.time,
-                     power(last.log_mean_square), error, power(last.exact_log_mean_square));
+                     power(last.log_mean_square), error,
+                     std::isnan(last.exact_log_mean_square) ? "is not available" : power(last.exact_log_mean_square));
+}
+
+std::string spectrum_in_words(const LyapunovSpectrum& spectrum) {
+  const double top = spectrum.exponents(0);
+  const double error = spectrum.standard_errors(0);
+  const std::string value = spectrum.sampled ? fmt::format("estimated at {:.5g} ± {:.2g}", top, error)
+                                             : fmt::format("{:.6g} (computed without paths, to about {:.0e})",
+                                                           std::abs(top) <= error ? 0 : top, error);
+  return fmt::format("top Lyapunov exponent {}; {}", value,
+                     spectrum.verdict == PathVerdict::undecided
+                         ? "this run cannot tell whether paths decay"
+                         : "almost every path " + path_behaviour(spectrum.verdict));
 }
 
 }  // namespace
@@ -92,20 +109,46 @@ std::string order_in_words(const SchemeOrder& order) {
 }
 
 std::string stable_gains(const PlantGains& gains) {
-  const std::string gap =
-      gains.searched_from > 0
-          ? fmt::format(" (gains between 0 and {:.3g} were too costly to search)", gains.searched_from)
-          : "";
-  if (gains.crossings.empty())
-    return (gains.critical_gain ? "stable at every gain tried" : "stable at no gain tried") + gap;
   std::vector<std::string> stretches;
   double from = 0;
   for (const Crossing& crossing : gains.crossings) {
     if (!crossing.stabilizes) stretches.push_back(fmt::format("from gain {:.6g} to {:.6g}", from, crossing.gain));
     from = crossing.gain;
   }
-  if (gains.crossings.back().stabilizes) stretches.push_back(fmt::format("above gain {:.6g}", from));
-  return fmt::format("stable {}{}", fmt::join(stretches, ", and "), gap);
+  const bool ends_stable =
+      gains.crossings.empty() ? gains.critical_gain.has_value() : gains.crossings.back().stabilizes;
+  if (ends_stable && gains.complete)
+    stretches.push_back(gains.crossings.empty() ? "at every gain" : fmt::format("above gain {:.6g}", from));
+  if (gains.complete)
+    return stretches.empty() ? "stable at no gain" : fmt::format("stable {}", fmt::join(stretches, ", and "));
+
+  // The search of an older checkpoint did not note how far it went.
+  const std::string last =
+      gains.searched_to > 0 ? fmt::format("{:.3g}, the largest tried", gains.searched_to) : "the largest tried";
+  if (ends_stable) stretches.push_back(fmt::format("from gain {:.6g} to {}", from, last));
+  std::string text = stretches.empty() ? "stable at no gain tried, up to " + last
+                                       : fmt::format("estimated stable {}", fmt::join(stretches, ", and "));
+  if (!ends_stable && !stretches.empty()) text += ", and not again up to " + last;
+  if (gains.searched_from > 0)
+    text += fmt::format(" (gains between 0 and {:.3g} were too costly to search)", gains.searched_from);
+  for (const GainInterval& interval : gains.proven) {
+    // Rounded inwards.
+    const auto [lowest, highest] = std::pair(interval.from * (1 + 5e-5), interval.to * (1 - 5e-5));
+    if (lowest < highest)
+      text +=
+          fmt::format("; proven {} from {:.5g} to {:.5g}", interval.stable ? "stable" : "not stable", lowest, highest);
+  }
+  return text;
+}
+
+std::string rate_in_words(const Abscissa& abscissa) {
+  const auto [lower, upper] = abscissa.bounds;
+  // Both are widened by more than printing can round them inwards.
+  if (is_rough(abscissa))
+    return fmt::format("between {:.4g} and {:.4g} (proven)", lower - 5e-4 * std::abs(lower),
+                       upper + 5e-4 * std::abs(upper));
+  return fmt::format("{:.6g} (proven within {:.1e})", abscissa.value,
+                     1.05 * std::max(upper - abscissa.value, abscissa.value - lower));
 }
 
 std::string headline(const Plan& plan, const Results& results) {
@@ -142,10 +185,14 @@ std::string setting_in_words(const Plan& plan) {
                            : plan.design.matrices().size() == 1
                                ? "one channel of noise, gain·M x∘dW"
                                : fmt::format("{} channels of noise, each gain·M x∘dW", plan.design.matrices().size());
-  const std::string gain = plan.search.target_gain == plan.gain
-                               ? fmt::format("is the least that brings the growth rate of E|x|² down to {:.6g}",
-                                             stabilizer.target.value_or(0))
-                               : fmt::format("is set to {:.6g}", plan.gain);
+  const double target = stabilizer.target.value_or(0);
+  const std::string gain =
+      plan.search.target_gain == plan.gain
+          ? fmt::format("is the least {}that brings the growth rate of E|x|² down to {:.6g}",
+                        plan.is_search_complete() ? "" : "found ", target)
+      : plan.certified_gain == plan.gain
+          ? fmt::format("brings the growth rate of E|x|² far enough below {:.6g} for a certificate", target)
+          : fmt::format("is set to {:.6g}", plan.gain);
   std::string text = fmt::format("{}, under {}, with {}{}. The gain {}, and gain·M has Frobenius norm {:.6g}.", systems,
                                  form, origin_in_words(plan, stabilizer), plan.plain_norm ? ", then optimised" : "",
                                  gain, plan.design.norm(plan.gain));
@@ -162,22 +209,15 @@ std::string setting_in_words(const Plan& plan) {
 std::vector<std::string> findings(const Plan& plan, const Results& results) {
   std::vector<std::string> lines;
   for (std::size_t k = 0; k < results.systems.size(); ++k) {
-    const Abscissa& abscissa = results.systems[k].mean_square;
-    const double error = std::max(abscissa.bounds.upper - abscissa.value, abscissa.value - abscissa.bounds.lower);
-    lines.push_back(fmt::format("{}: growth rate of E|x|² {:.6g} (proven within {:.1e}){}.", plan.name(k),
-                                abscissa.value, 1.05 * error,
+    lines.push_back(fmt::format("{}: growth rate of E|x|² {}{}.", plan.name(k),
+                                rate_in_words(results.systems[k].mean_square),
                                 plan.config.stabilizer ? "; " + stable_gains(results.search.plants[k]) : ""));
   }
   for (std::size_t k = 0; k < results.monte_carlo.size(); ++k) {
     lines.push_back(fmt::format("{}: {}.", plan.label(plan.monte_carlo[k]), ensemble_in_words(results.monte_carlo[k])));
   }
   for (std::size_t k = 0; k < results.lyapunov.size(); ++k) {
-    const LyapunovSpectrum& spectrum = results.lyapunov[k];
-    lines.push_back(fmt::format("{}: top Lyapunov exponent {:.5g} ± {:.2g}, so {}.", plan.label(plan.lyapunov[k]),
-                                spectrum.exponents(0), spectrum.standard_errors(0),
-                                spectrum.verdict == PathVerdict::undecided
-                                    ? "this run cannot tell whether paths decay"
-                                    : "almost every path " + path_behaviour(spectrum.verdict)));
+    lines.push_back(fmt::format("{}: {}.", plan.label(plan.lyapunov[k]), spectrum_in_words(results.lyapunov[k])));
   }
   for (std::size_t k = 0; k < results.adaptive.size(); ++k) {
     lines.push_back(fmt::format("{}: the {}adaptive gain reaches {:.6g} at t = {:.6g}.", plan.name(k),

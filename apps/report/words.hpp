@@ -27,7 +27,10 @@ namespace noisestab::app {
 /// "exact", or "strong 1, weak 2"
 [[nodiscard]] std::string order_in_words(const SchemeOrder& order);
 
-/// "stable from gain 4.78", "stable for gains 1 to 2, and from 5"
+/// "-0.2 (proven within 2.3e-10)", or the bounds if they are wide.
+[[nodiscard]] std::string rate_in_words(const Abscissa& abscissa);
+
+/// "stable above gain 4.78" for a complete search, and otherwise what was tried and what is proven.
 [[nodiscard]] std::string stable_gains(const PlantGains& gains);
 
 }  // namespace noisestab::app

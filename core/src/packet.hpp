@@ -27,6 +27,10 @@ class Archive {
     (field(fields), ...);
   }
 
+  /// Whether a packet that is being read has ended. A struct that fills a packet alone can gain fields behind this
+  /// test, and still read the packets of older checkpoints.
+  [[nodiscard]] bool ended() const { return unread_ && unread_->empty(); }
+
   [[nodiscard]] Packet take() { return std::move(written_); }
 
  private:

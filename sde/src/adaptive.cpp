@@ -3,9 +3,11 @@
 #include <boost/numeric/odeint/stepper/generation.hpp>
 #include <boost/numeric/odeint/stepper/runge_kutta_dopri5.hpp>
 #include <noisestab/sde/adaptive.hpp>
+#include <noisestab/stability/abscissa.hpp>
 
 #include "adaptive_parts.hpp"
 #include "checks.hpp"
+#include "known_exponents.hpp"
 #include "linalg.hpp"
 #include "path_tile.hpp"
 #include "sde_packets.hpp"
@@ -66,6 +68,35 @@ std::vector<AdaptiveRecord> integrate_feedback(const Matrix& drift, const Matrix
   return records;
 }
 
+bool is_known_stable(const LinearSde& system, const Execution& execution) {
+  if (mean_square_abscissa(system, {1e-3, execution}).verdict == Verdict::stable) return true;
+  const std::vector<detail::Computed> spectrum = detail::KnownExponents(system).spectrum();
+  return !spectrum.empty() && spectrum[0].value + spectrum[0].error < 0;
+}
+
+/// A gain also stands still while |x| is merely small. It has settled only if |x| will stay so.
+AdaptiveRun held_to_stability(AdaptiveRun run, const Design& design, std::size_t plant, const Execution& execution) {
+  const detail::SerialBlas serial;
+  const Vector gains =
+      run.final_gain_percentiles.size() > 0 ? run.final_gain_percentiles : Vector(Vector::Constant(2, run.final_gain));
+  // A stretch of percentiles counts if both its ends do.
+  const Index stride = gains.size() > 2 && design.plants()[plant].size() > 20 ? 5 : 1;
+  const auto stable = [&](Index k) {
+    return is_known_stable(design.system(plant, gains(k)), detail::part_of(execution, 1, 1));
+  };
+  Index counted = 0;
+  bool before = stable(0);
+  for (Index k = stride; k < gains.size(); k += stride) {
+    const bool now = gains(k) == gains(k - stride) ? before : stable(k);
+    counted += before && now ? stride : 0;
+    before = now;
+  }
+  run.stable_fraction = static_cast<double>(counted) / static_cast<double>(gains.size() - 1);
+  run.settled_fraction = std::max(0.0, run.settled_fraction - (1 - run.stable_fraction));
+  run.settled = run.settled_fraction >= detail::kSettledFraction;
+  return run;
+}
+
 }  // namespace
 
 AdaptiveRun adapt_gain(const Design& design, std::size_t plant, const AdaptiveOptions& options) {
@@ -80,16 +111,16 @@ AdaptiveRun adapt_gain(const Design& design, std::size_t plant, const AdaptiveOp
   if (design.kind() == StabilizerKind::noise || !system.noise().empty()) {
     AdaptiveOptions filled = options;
     filled.initial = initial;
-    return detail::adapt_under_noise(design, plant, filled);
+    return held_to_stability(detail::adapt_under_noise(design, plant, filled), design, plant, options.execution);
   }
 
   AdaptiveRun run{
       detail::once([&] { return integrate_feedback(system.drift(), design.matrices()[0], initial, options); })};
   run.final_gain = run.records.back().gain;
   const auto [half, most, all] = detail::settling_records(options.records);
-  run.settled = detail::has_settled({run.records[half].gain, run.records[most].gain, run.records[all].gain});
-  run.settled_fraction = run.settled ? 1 : 0;
-  return run;
+  run.settled_fraction =
+      detail::has_settled({run.records[half].gain, run.records[most].gain, run.records[all].gain}) ? 1 : 0;
+  return held_to_stability(std::move(run), design, plant, options.execution);
 }
 
 }  // namespace noisestab

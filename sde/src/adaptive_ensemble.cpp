@@ -248,7 +248,6 @@ AdaptiveRun adapt_under_noise(const Design& design, std::size_t plant, const Ada
   run.final_gain_percentiles =
       Vector::NullaryExpr(101, [&](Index k) { return gain(options.records, static_cast<double>(k) / 100); });
   run.settled_fraction = static_cast<double>(sums.settled) / static_cast<double>(options.paths);
-  run.settled = run.settled_fraction >= 0.95;
   return run;
 }
 

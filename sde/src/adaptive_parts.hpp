@@ -5,6 +5,9 @@
 
 namespace noisestab::detail {
 
+/// A run has settled if this part of its paths has, less a rounding error.
+inline constexpr double kSettledFraction = 0.95 - 1e-12;
+
 /// The records at about a half, three quarters and the whole of the time.
 [[nodiscard]] inline std::array<Index, 3> settling_records(Index records) {
   const Index quarter = std::max<Index>(records / 4, 1);
@@ -18,7 +21,7 @@ namespace noisestab::detail {
   return last <= 1e-3 * gains[2] || last * last <= 0.01 * gains[2] * (gains[1] - gains[0] - last);
 }
 
-/// adapt_gain where there is noise, with checked options and an initial state.
+/// adapt_gain where there is noise, with checked options and an initial state. It leaves stability unchecked.
 [[nodiscard]] AdaptiveRun adapt_under_noise(const Design& design, std::size_t plant, const AdaptiveOptions& options);
 
 }  // namespace noisestab::detail

@@ -6,6 +6,7 @@
 
 #include "quantile_sketch.hpp"
 #include "sde_packets.hpp"
+#include "stability_packets.hpp"
 #include "statistics.hpp"
 
 namespace noisestab {
@@ -135,17 +136,24 @@ Ensemble sample_ensemble(const LinearSde& system, const TimeGrid& grid, const En
 
 void compare_with_exact(const LinearSde& system, const EnsembleOptions& options, Ensemble& ensemble) {
   const TimeGrid& grid = ensemble.grid;
-  const Vector exact = once([&] {
-    return exact_log_mean_square(system,
-                                 {grid.end_time, grid.records, options.initial, part_of(options.execution, 1, 1)});
-  });
+  const auto compute = [&] {
+    return exact_second_moment(system,
+                               {grid.end_time, grid.records, options.initial, part_of(options.execution, 1, 1)});
+  };
+  SecondMomentCurve curve = once(compute);
+  // The curve of an older checkpoint was never checked.
+  if (curve.errors.size() == 0) curve = compute();
+  const Vector& exact = curve.log_mean_square;
+  ensemble.exact_error = (exact.array() == exact.array()).select(curve.errors, 0).maxCoeff();
+  ensemble.exact_unavailable = curve.unavailable;
+  const double rate_error = std::abs(grid.scheme_abscissa - grid.mean_square_abscissa);
   const double paths = std::round(ensemble.records[0].effective_paths);
   for (Index k = 0; k <= grid.records; ++k) {
     EnsembleRecord& record = ensemble.records[k];
     record.exact_log_mean_square = exact(k);
     // The paths that carry the mean may be missing altogether. Then the sample falls short of the exact value by more
     // than its error bar and the step explain.
-    const double bias = std::abs(grid.scheme_abscissa - grid.mean_square_abscissa) * record.time;
+    const double bias = (std::isnan(rate_error) ? 0 : rate_error) * record.time;
     const bool falls_short =
         record.std_log_norm > 0.5 && exact(k) - record.log_mean_square > bias + 5 * record.relative_stderr + 0.02;
     if (falls_short || record.effective_paths < std::min(100.0, paths / 4)) ensemble.heavy_tail = true;

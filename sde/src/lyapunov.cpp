@@ -1,10 +1,14 @@
 #include <fmt/core.h>
 
 #include <boost/math/distributions/students_t.hpp>
+#include <noisestab/stability/abscissa.hpp>
 
 #include "checks.hpp"
+#include "coordinates.hpp"
+#include "exponent_checks.hpp"
+#include "exponent_pilot.hpp"
 #include "job.hpp"
-#include "lyapunov_runner.hpp"
+#include "matrix_functions.hpp"
 #include "statistics.hpp"
 #include "step_choice.hpp"
 
@@ -31,29 +35,6 @@ struct SpectrumSums {
   std::vector<Moments> changes;
 };
 
-/// Gram–Schmidt in every lane, twice over. Each vector keeps its length, so its logarithm adds up the diagonal of R.
-/// Returns the least fraction of a squared length that was left.
-double orthogonalize(std::vector<ScaledTile>& vectors, std::vector<Row>& squares, Index used) {
-  const Kernels& vector_code = kernels();
-  const Index n = std::ssize(vectors[0].x);
-  double least = 1;
-  for (std::size_t k = 0; k < vectors.size(); ++k) {
-    squares[k] = vectors[k].squared_norms(used);
-    if (k == 0) continue;
-    Row row{};
-    for (std::size_t turn = 0; turn < 2 * k; ++turn) {
-      const std::size_t earlier = turn % k;
-      vector_code.dot(n, lanes(vectors[earlier].x), lanes(vectors[k].x), row.data());
-      for (Index lane = 0; lane < kTile; ++lane) row[lane] /= -squares[earlier][lane];
-      vector_code.add_multiple(n, row.data(), lanes(vectors[earlier].x), lanes(vectors[k].x));
-    }
-    vector_code.dot(n, lanes(vectors[k].x), lanes(vectors[k].x), row.data());
-    for (Index lane = 0; lane < used; ++lane) least = std::min(least, row[lane] / squares[k][lane]);
-    squares[k] = row;
-  }
-  return least;
-}
-
 SpectrumSums sample_spectrum_tile(const Stepper& stepper, Index n, const TimeGrid& grid, const LyapunovOptions& options,
                                   std::int64_t first, Index used, const Tick& tick) {
   NormalSource source({options.seed, options.stream, first});
@@ -73,7 +54,7 @@ SpectrumSums sample_spectrum_tile(const Stepper& stepper, Index n, const TimeGri
   for (Index record = 0; record <= kIntervals; ++record) {
     for (std::int64_t done = 0; record > 0 && done < steps; done += stretch) {
       advance_tiles(stepper, vectors, std::min(stretch, steps - done), source, scratch, tick);
-      if (!(orthogonalize(vectors, squares, used) > 1e-28)) {
+      if (!(orthogonalize(vectors, squares, used) > kLeastFraction)) {
         throw std::invalid_argument("In one step the lower exponents are lost to rounding: choose a smaller step.");
       }
       if (done % (64 * stretch) == 0) tick(0);
@@ -98,27 +79,110 @@ SpectrumSums sample_spectrum_tile(const Stepper& stepper, Index n, const TimeGri
   return sums;
 }
 
-void summarize_spectrum(const SpectrumSums& sums, std::int64_t paths, LyapunovSpectrum& result) {
+/// The bias of an estimate over the difference of its halves, if the logarithm has a part that grows like √time. A part
+/// that grows like log(time), or dies away, has less.
+double bias_per_change(const LyapunovOptions& options) {
+  const double start = std::sqrt(static_cast<double>(burn_in_records(options)) / kIntervals);
+  const double middle = std::sqrt(0.5 * (1 + start * start));
+  return (1 - start) / (2 * (2 * middle - 1 - start));
+}
+
+/// Returns the part of the top exponent's error that does not come from sampling.
+double summarize_spectrum(const SpectrumSums& sums, const Pilot& pilot, const LyapunovOptions& options,
+                          LyapunovSpectrum& result) {
+  // A difference of more standard errors than this is taken for real in the error bars.
+  constexpr double kSuspicious = 2.5;
   const TimeGrid& grid = result.grid;
   const double critical =
-      paths == 1 ? kNaN : quantile(boost::math::students_t(static_cast<double>(paths - 1)), 1 - 1 / 2000.0);
+      options.paths == 1 ? kNaN
+                         : quantile(boost::math::students_t(static_cast<double>(options.paths - 1)), 1 - 1 / 2000.0);
   result.exponents.resize(std::ssize(sums.estimates));
   result.standard_errors.resizeLike(result.exponents);
-  const auto rounding = [&](Index k) { return 16 * kEpsilon * (1 / grid.step + std::abs(result.exponents(k))); };
+  double margin = 0;
+  double top_bias = 0;
   for (Index k = 0; k < result.exponents.size(); ++k) {
     result.exponents(k) = sums.estimates[k].mean;
+    const double rounding = 16 * kEpsilon * (1 / grid.step + std::abs(result.exponents(k)));
     const double change = std::abs(sums.changes[k].mean);
-    const bool drifts = change > critical * sums.changes[k].standard_error() + rounding(k);
-    result.standard_errors(k) = std::hypot(sums.estimates[k].standard_error(), drifts ? change : 0);
+    const double change_noise = sums.changes[k].standard_error();
     // A difference that moves a logarithm by 1e-6 over the whole run is not worth a word.
-    if (drifts && change * grid.end_time > 1e-6) result.settled = false;
-  }
+    if (change > critical * change_noise + rounding && change * grid.end_time > 1e-6) result.settled = false;
 
-  const double margin =
-      critical * result.standard_errors(0) + rounding(0) + std::abs(grid.scheme_abscissa - grid.mean_square_abscissa);
-  if (!grid.step_too_large && std::abs(result.exponents(0)) > margin) {
+    const double transient = bias_per_change(options) * change;
+    const double step_error = std::abs(pilot.step_errors(k));
+    const double bias = std::max(pilot.biases(k), change > kSuspicious * change_noise + rounding ? transient : 0) +
+                        (step_error > kSuspicious * pilot.step_error_noise(k) ? step_error : 0);
+    const double sampling = sums.estimates[k].standard_error();
+    result.standard_errors(k) = std::hypot(sampling, bias);
+    if (k > 0) continue;
+    top_bias = bias;
+    margin = critical * sampling + rounding + std::max(3 * pilot.biases(0), transient) + step_error +
+             pilot.step_error_noise(0);
+  }
+  if (result.settled && !grid.step_too_large && std::abs(result.exponents(0)) > margin) {
     result.verdict = result.exponents(0) < 0 ? PathVerdict::decays : PathVerdict::grows;
   }
+  return top_bias;
+}
+
+/// Exponents are the same in all coordinates, and those of a badly scaled system would force tiny steps. A given step
+/// keeps the user's, and so do the planes of a skew-symmetric channel where nothing speaks against them.
+LinearSde in_working_coordinates(const LinearSde& system, const LyapunovOptions& options) {
+  const bool plain = options.exponents == 1 && options.moments.empty() && std::ranges::any_of(system.noise(), is_skew);
+  if (options.step || plain) return system;
+  const Vector scales = scalings(system).front().scales;
+  std::vector<Matrix> noise = system.noise();
+  for (Matrix& channel : noise) channel = similar(channel, scales);
+  return {similar(system.drift(), scales), std::move(noise), system.calculus()};
+}
+
+/// The longest step in which no two vectors part so far that the lower one is lost to rounding.
+double longest_step_for_vectors(const WorkingSystem& system, double end_time) {
+  constexpr double kWidestParting = 20;
+  const Vector growth = eigenvalues(system.drift).real();
+  const auto parting = [&](Matrix generator) {
+    generator.diagonal().array() -= generator.diagonal().mean();
+    return std::log(norm_bound(expm(generator))) + std::log(norm_bound(expm(-generator)));
+  };
+  for (double step = std::min(8 / (growth.maxCoeff() - growth.minCoeff()), end_time / kIntervals);; step /= 2) {
+    double total = parting(step * system.drift);
+    for (const Channel& channel : system.channels)
+      total += channel.planes ? 0 : parting(kLargestNormal * std::sqrt(step) * channel.matrix);
+    if (total <= kWidestParting + std::log(system.size())) return step;
+  }
+}
+
+/// The spectrum without any paths, if all that is asked for is known.
+std::optional<LyapunovSpectrum> known_spectrum(const KnownExponents& known, const LyapunovOptions& options) {
+  if (known.spectrum().empty()) return std::nullopt;
+  LyapunovSpectrum result{{}, Vector(options.exponents), Vector(options.exponents)};
+  result.sampled = false;
+  for (Index k = 0; k < options.exponents; ++k) {
+    result.exponents(k) = known.spectrum()[k].value;
+    result.standard_errors(k) = known.spectrum()[k].error;
+  }
+  for (const double power : options.moments) {
+    const std::optional<Computed> moment = known.moment(power);
+    if (!moment) return std::nullopt;
+    result.moments.push_back({power, moment->value, moment->error});
+  }
+  return result;
+}
+
+/// Halves the step until its error in the exponents is small beside that of sampling, as far as a pilot can tell.
+TimeGrid refined(const LinearSde& system, TimeGrid grid, const LyapunovOptions& options, const StepOptions& stepping) {
+  constexpr int kMostRounds = 5;
+  const WorkingSystem working(system);
+  for (int round = 0; round < kMostRounds && !working.channels.empty(); ++round) {
+    const Pilot pilot = run_pilot(working, grid, options);
+    const Vector allowed =
+        (0.5 * pilot.sampling_errors).cwiseMax(options.tolerance.value_or(default_tolerance(0, options.end_time)));
+    const double excess =
+        (pilot.step_errors.cwiseAbs() - 2.5 * pilot.step_error_noise).cwiseQuotient(allowed).maxCoeff();
+    if (!(excess > 1)) break;
+    grid = plan_grid(system, stepping, grid.step / std::clamp(std::sqrt(excess), 2.0, 8.0));
+  }
+  return grid;
 }
 
 }  // namespace
@@ -128,34 +192,52 @@ Index burn_in_records(const LyapunovOptions& options) {
                          : kIntervals / 10;
 }
 
-TimeGrid plan_lyapunov(const LinearSde& system, const LyapunovOptions& options) {
+TimeGrid plan_lyapunov(const LinearSde& given, const LyapunovOptions& options) {
   require_paths(options.paths, 0);
   require_positive("end_time", options.end_time);
-  if (options.exponents < 1 || options.exponents > system.size()) {
+  if (options.exponents < 1 || options.exponents > given.size()) {
     throw std::invalid_argument(
-        fmt::format("exponents is {}: it must be from 1 to {}.", options.exponents, system.size()));
+        fmt::format("exponents is {}: it must be from 1 to {}.", options.exponents, given.size()));
   }
   if (const double burn_in = options.burn_in.value_or(0); !(burn_in >= 0 && burn_in <= options.end_time / 2)) {
     throw std::invalid_argument(fmt::format("burn_in is {}: it must be from 0 to half of end_time.", burn_in));
   }
   for (const double p : options.moments) require_finite("A moment's power", p);
 
-  // In one step, neither the vectors nor the weights of the paths may part too far.
   const SerialBlas serial;
-  const WorkingSystem working(system);
-  double longest = kInfinity;
-  if (options.exponents > 1) {
-    const Vector growth = eigenvalues(working.drift).real();
-    longest = 8 / (growth.maxCoeff() - growth.minCoeff());
+  if (!options.step && known_spectrum(KnownExponents(given), options)) {
+    const Abscissa rate = mean_square_abscissa(given, {.execution = options.execution});
+    const bool close =
+        rate.verdict == Verdict::marginal || rate.bounds.upper - rate.bounds.lower <= 1e-3 * std::abs(rate.value);
+    const double value = close ? rate.value : kNaN;
+    return {options.end_time, options.scheme, options.end_time, 1, 1, value, value, false, {kInfinity, kInfinity}};
   }
+
+  // In one step, neither the vectors nor the weights of the paths may part too far.
+  const LinearSde system = in_working_coordinates(given, options);
+  const WorkingSystem working(system);
+  double longest =
+      options.exponents > 1 && !options.step ? longest_step_for_vectors(working, options.end_time) : kInfinity;
   for (const double p : options.moments) longest = std::min(longest, parting_time(working, p));
-  return plan_grid(system,
-                   {options.end_time, options.scheme, options.step, options.tolerance, kIntervals, options.execution},
-                   longest);
+  const StepOptions stepping{options.end_time,  options.scheme, options.step,
+                             options.tolerance, kIntervals,     options.execution};
+  const TimeGrid grid = plan_grid(system, stepping, longest);
+  return options.step ? grid : refined(system, grid, options, stepping);
 }
 
-LyapunovSpectrum sample_lyapunov(const LinearSde& system, const TimeGrid& grid, const LyapunovOptions& options) {
+LyapunovSpectrum sample_lyapunov(const LinearSde& given, const TimeGrid& grid, const LyapunovOptions& options) {
   const SerialBlas serial;
+  const KnownExponents known(given);
+  const Execution pulsing = part_of(options.execution, 1, 1);
+  if (!needs_paths(grid)) {
+    LyapunovSpectrum result = known_spectrum(known, options).value_or(LyapunovSpectrum{});
+    if (result.sampled)
+      throw std::runtime_error("The exponents were planned without paths, but need them here: give a step.");
+    result.grid = grid;
+    check_exponents(given, known, pulsing, result);
+    return result;
+  }
+  const LinearSde system = in_working_coordinates(given, options);
   const WorkingSystem working(system);
   const auto stepper = make_stepper(working, grid.scheme, grid.step);
   const auto share = [&](std::size_t from, std::size_t to) {
@@ -167,15 +249,20 @@ LyapunovSpectrum sample_lyapunov(const LinearSde& system, const TimeGrid& grid, 
   };
 
   LyapunovSpectrum result{grid};
-  summarize_spectrum(reduce_tiles<SpectrumSums>(
-                         options.paths, share(0, 1),
-                         [&](std::int64_t first, Index used, SpectrumSums& sums, const Tick& tick) {
-                           sums.merge(sample_spectrum_tile(*stepper, system.size(), grid, options, first, used, tick));
-                         }),
-                     options.paths, result);
+  const auto sums = reduce_tiles<SpectrumSums>(
+      options.paths, share(0, 1), [&](std::int64_t first, Index used, SpectrumSums& part, const Tick& tick) {
+        part.merge(sample_spectrum_tile(*stepper, system.size(), grid, options, first, used, tick));
+      });
+  LyapunovOptions piloting = options;
+  piloting.execution = share(1, 1);
+  const Pilot pilot = run_pilot(working, grid, piloting);
+  const double bias = summarize_spectrum(sums, pilot, options, result);
   for (std::size_t k = 0; k < options.moments.size(); ++k) {
-    result.moments.push_back(moment_exponent(working, *stepper, grid, options, k, share(k + 1, k + 2)));
+    MomentExponent moment = moment_exponent(working, *stepper, grid, options, k, share(k + 1, k + 2));
+    moment.standard_error = std::hypot(moment.standard_error, moment.p * bias);
+    result.moments.push_back(moment);
   }
+  check_exponents(given, known, pulsing, result);
   return result;
 }
 

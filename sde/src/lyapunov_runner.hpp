@@ -9,9 +9,12 @@
 namespace noisestab::detail {
 
 /// Checks the options too.
-[[nodiscard]] TimeGrid plan_lyapunov(const LinearSde& system, const LyapunovOptions& options);
-[[nodiscard]] LyapunovSpectrum sample_lyapunov(const LinearSde& system, const TimeGrid& grid,
+[[nodiscard]] TimeGrid plan_lyapunov(const LinearSde& given, const LyapunovOptions& options);
+[[nodiscard]] LyapunovSpectrum sample_lyapunov(const LinearSde& given, const TimeGrid& grid,
                                                const LyapunovOptions& options);
+
+/// A plan for exponents that are known without sampling has a single step.
+[[nodiscard]] inline bool needs_paths(const TimeGrid& grid) { return grid.steps > 1; }
 
 /// How many of the grid's intervals are left out.
 [[nodiscard]] Index burn_in_records(const LyapunovOptions& options);

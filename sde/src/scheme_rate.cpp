@@ -104,7 +104,7 @@ MomentOperator splitting_operator(const WorkingSystem& system, double step, doub
 
 SchemeRates::SchemeRates(const LinearSde& system, const Execution& execution)
     : pulse_(pulse_of(execution)),
-      exact_(mean_square_abscissa(system, {.execution = execution}).value),
+      abscissa_(mean_square_abscissa(system, {.execution = execution})),
       scaled_(scalings(system).front()) {
   if (scaled_.system.noise().empty()) {
     eigenvalues_ = eigenvalues(system.drift());
@@ -130,7 +130,7 @@ SchemeRates::SchemeRates(const LinearSde& system, const Execution& execution)
 
 SchemeRates::SchemeRates(const LinearSde& block, std::function<void()> pulse)
     : pulse_(std::move(pulse)),
-      exact_(mean_square_abscissa(block).value),
+      abscissa_(mean_square_abscissa(block)),
       scaled_(scalings(block).front()),
       working_(scaled_.system) {}
 
@@ -138,7 +138,7 @@ double SchemeRates::rate(Scheme scheme, double step, double error) const {
   const bool splitting = scheme == Scheme::splitting;
   if (!working_) {
     // Each scheme keeps the block form. The splitting follows a mode without noise exactly.
-    if (splitting && parts_.empty()) return exact_;
+    if (splitting && parts_.empty()) return exact();
     double largest = -kInfinity;
     if (eigenvalues_.size() > 0)
       largest = splitting ? 2 * eigenvalues_.real().maxCoeff() : noise_free_rate(eigenvalues_, scheme, step);
@@ -151,7 +151,7 @@ double SchemeRates::rate(Scheme scheme, double step, double error) const {
   }
 
   const double h = step * scaled_.rate_unit;
-  const double alpha = exact_ / scaled_.rate_unit;
+  const double alpha = exact() / scaled_.rate_unit;
   const MomentOperator op =
       splitting ? splitting_operator(*working_, h, alpha) : explicit_operator(*working_, scheme, h);
   const Matrix image = unpack(op.apply(packed_identity(op.n)), op.n);
@@ -164,7 +164,7 @@ double SchemeRates::rate(Scheme scheme, double step, double error) const {
                                            error / scaled_.rate_unit, 1e-100})};
   for (const Method method : methods_for(op)) {
     const Located found = locate(op, *make_resolvent(op, method, {.pulse = pulse_}), start, accuracy);
-    if (found.reliable) return (splitting ? exact_ : 0) + std::log1p(std::max(-1.0, h * found.bracket.value)) / step;
+    if (found.reliable) return (splitting ? exact() : 0) + std::log1p(std::max(-1.0, h * found.bracket.value)) / step;
   }
   return kNaN;
 }

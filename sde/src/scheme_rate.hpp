@@ -1,6 +1,7 @@
 #pragma once
 
 #include <noisestab/sde/stepping.hpp>
+#include <noisestab/stability/abscissa.hpp>
 
 #include "block_form.hpp"
 #include "coordinates.hpp"
@@ -23,8 +24,14 @@ class SchemeRates {
   /// `execution` must outlive it.
   SchemeRates(const LinearSde& system, const Execution& execution);
 
-  /// The rate of the equation itself.
-  [[nodiscard]] double exact() const { return exact_; }
+  /// Whether the bounds of the equation's rate are at most this far apart.
+  [[nodiscard]] bool is_known_to(double error) const {
+    return abscissa_.verdict == Verdict::marginal || abscissa_.bounds.upper - abscissa_.bounds.lower <= error;
+  }
+  /// The least size that the bounds leave for it.
+  [[nodiscard]] double least_size() const { return std::max({0.0, abscissa_.bounds.lower, -abscissa_.bounds.upper}); }
+  /// The best estimate of it.
+  [[nodiscard]] double exact() const { return abscissa_.value; }
   /// To about `error`, or else to rounding. NaN if no method converges.
   [[nodiscard]] double rate(Scheme scheme, double step, double error = 0) const;
 
@@ -38,7 +45,7 @@ class SchemeRates {
   SchemeRates(const LinearSde& block, std::function<void()> pulse);
 
   std::function<void()> pulse_;
-  double exact_;
+  Abscissa abscissa_;
   ScaledSystem scaled_;
   std::optional<DiagonalBlocks> blocks_;
   bool quick_curve_ = false;

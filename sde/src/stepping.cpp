@@ -24,11 +24,16 @@ double steps_to_cover(double time, double step) {
 /// Steps in each interval, within a quarter of the fewest that meet the tolerance.
 double automatic_steps(double longest, const detail::SchemeRates& rates, const detail::StepLimits& limits,
                        const StepOptions& options, double interval, double tolerance) {
+  // If the equation's rate is not proven that closely, the scheme has to agree with itself at a shorter step. If even
+  // that cannot be told, the step only resolves the matrices.
+  const bool known = rates.is_known_to(tolerance / 2);
+  const auto rate = [&](double steps) { return rates.rate(options.scheme, interval / steps, 1e-3 * tolerance); };
   const auto excess = [&](double steps) {
-    return std::abs(rates.rate(options.scheme, interval / steps, 1e-3 * tolerance) - rates.exact()) / tolerance;
+    return std::abs(rate(steps) - (known ? rates.exact() : rate(8 * steps))) / tolerance;
   };
   double steps = steps_to_cover(interval, std::min(longest, limits.longest()));
-  while (steps <= kMostSteps) {
+  constexpr double kMostUnprovenRefinement = 64;
+  for (const double first = steps; steps <= kMostSteps && (known || steps < kMostUnprovenRefinement * first);) {
     // The error may pass through zero by chance, so half the step has to do as well.
     double ratio = excess(steps);
     if (ratio <= 1) ratio = excess(2 * steps);
@@ -68,7 +73,7 @@ TimeGrid detail::plan_grid(const LinearSde& system, const StepOptions& options, 
   const Index records = options.records.value_or(static_cast<Index>(std::min<double>(fewest, kDefaultRecords)));
   const double interval = options.end_time / static_cast<double>(records);
   const detail::SchemeRates rates(system, options.execution);
-  const double tolerance = options.tolerance.value_or(default_tolerance(rates.exact(), options.end_time));
+  const double tolerance = options.tolerance.value_or(default_tolerance(rates.least_size(), options.end_time));
   const double steps =
       static_cast<double>(records) *
       (options.step ? steps_to_cover(interval, *options.step)
@@ -81,10 +86,11 @@ TimeGrid detail::plan_grid(const LinearSde& system, const StepOptions& options, 
 
   TimeGrid grid{options.end_time, options.scheme, options.end_time / steps, static_cast<std::int64_t>(steps), records};
   grid.scheme_abscissa = rates.rate(options.scheme, grid.step);
-  grid.mean_square_abscissa = rates.exact();
-  const double allowed =
-      std::max({0.02 * std::abs(rates.exact()), 0.05 / options.end_time, options.step ? 0 : tolerance});
-  grid.step_too_large = !(std::abs(grid.scheme_abscissa - rates.exact()) <= allowed);
+  const double allowed = std::max({0.02 * rates.least_size(), 0.05 / options.end_time, options.step ? 0 : tolerance});
+  const bool known = rates.is_known_to(std::max(tolerance, 0.05 * allowed));
+  grid.mean_square_abscissa = known ? rates.exact() : kNaN;
+  if (!known) grid.scheme_abscissa = kNaN;
+  grid.step_too_large = known && !(std::abs(grid.scheme_abscissa - rates.exact()) <= allowed);
   grid.order = scheme_order(system, options.scheme);
   return grid;
 }

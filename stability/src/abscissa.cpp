@@ -7,7 +7,8 @@ namespace noisestab {
 
 Abscissa mean_square_abscissa(const LinearSde& system, const AbscissaOptions& options) {
   detail::require_positive("tolerance", options.tolerance);
-  return detail::Analyser(detail::pulse_of(options.execution)).analyse(system, {.relative = options.tolerance});
+  return detail::tidied(
+      detail::Analyser(detail::pulse_of(options.execution)).analyse(system, {.relative = options.tolerance}));
 }
 
 Abscissa drift_abscissa(const MatrixRef& drift, const AbscissaOptions& options) {

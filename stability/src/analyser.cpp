@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "given_terms.hpp"
 #include "parallel.hpp"
 #include "verifier.hpp"
 
@@ -30,11 +31,49 @@ Verifier verifier_for(const Solver& solver, bool quick) {
 
 double width(const Bracket& bracket) { return bracket.upper - bracket.lower; }
 
+/// A product with a power of two is exact unless it is subnormal. Then it is rounded in the direction given.
+double rounded_product(double value, double power_of_two, double direction) {
+  const double product = value * power_of_two;
+  return !std::isfinite(product) || product / power_of_two == value ? product : std::nextafter(product, direction);
+}
+
 Bracket times(const Bracket& bracket, double unit) {
-  return {bracket.lower * unit, bracket.upper * unit, bracket.value * unit, bracket.slope};
+  return {rounded_product(bracket.lower, unit, -kInfinity), rounded_product(bracket.upper, unit, kInfinity),
+          bracket.value * unit, bracket.slope};
+}
+
+/// As ScaledSystem::sensitivity, but for the entries that act on the states which X lies in.
+double sensitivity_along(const LinearSde& system, const Matrix& x) {
+  const Vector sizes = (x.diagonal().cwiseAbs() / x.diagonal().cwiseAbs().sum()).cwiseSqrt();
+  double sum = 0;
+  for_each_drift_term(system, [&](const Matrix& a, double factor) { sum += factor * sizes.dot(a.cwiseAbs() * sizes); });
+  for_each_channel(system, [&](const Matrix& channel, double factor, Calculus calculus) {
+    const double root =
+        factor * std::max((channel.cwiseAbs() * sizes).norm(), (channel.cwiseAbs().transpose() * sizes).norm());
+    sum += rounding_weight(channel, calculus) * root * root;
+  });
+  return sum;
 }
 
 }  // namespace
+
+Abscissa halved(const Abscissa& twice) {
+  const Bracket half = times({twice.bounds.lower, twice.bounds.upper, twice.value}, 0.5);
+  const bool holds_zero = half.lower <= 0 && 0 <= half.upper && twice.verdict != Verdict::inconclusive;
+  return {half.value, {half.lower, half.upper}, holds_zero ? Verdict::marginal : twice.verdict};
+}
+
+std::optional<Witness> Analyser::witness(const LinearSde& system) {
+  const SerialBlas serial;
+  std::optional<Witness> result;
+  solvers_.offer(system, {{}, start_.pulse, 2 * kQuickSteps}, [&](const Solver& solver) {
+    Verifier verifier = verifier_for(solver, true);
+    if (const Side side = verifier.side(0, true); side != Side::unknown)
+      result = Witness{verifier.solution(), solver.scaled.scales, side == Side::above};
+    return Outcome::done;
+  });
+  return result;
+}
 
 Abscissa Analyser::analyse(const LinearSde& system, Accuracy accuracy) {
   const SerialBlas serial;
@@ -135,7 +174,9 @@ Located Analyser::locate_from(const Solver& solver, Bracket bounds, Accuracy acc
 }
 
 Analyser::Enclosure Analyser::enclose(const LinearSde& system, Accuracy accuracy, bool whole) {
-  if (system.noise().empty() && system.size() == 1) {
+  const GivenTerms* given = GivenTerms::of(system);
+  const bool one_term = given == nullptr || (given->noise.empty() && given->drift.size() == 1);
+  if (system.noise().empty() && system.size() == 1 && one_term) {
     const double rate = 2 * system.drift()(0, 0);
     return {{rate, rate, rate}};
   }
@@ -143,7 +184,8 @@ Analyser::Enclosure Analyser::enclose(const LinearSde& system, Accuracy accuracy
   Enclosure best;
   // Every attempt gives proven bounds, so the closest of each side hold together.
   solvers_.offer(system, start_, [&](const Solver& solver) {
-    Enclosure found = enclose(solver, accuracy, near);
+    Enclosure found = enclose(solver, accuracy, near, solver.scaled.sensitivity);
+    if (found.slow_sensitivity) found = enclose(solver, accuracy, found.bracket, *found.slow_sensitivity);
     if (width(found.bracket) < width(best.bracket)) std::swap(found, best);
     best.bracket.lower = std::max(best.bracket.lower, found.bracket.lower);
     best.bracket.upper = std::min(best.bracket.upper, found.bracket.upper);
@@ -163,9 +205,10 @@ Analyser::Enclosure Analyser::enclose(const LinearSde& system, Accuracy accuracy
   return best;
 }
 
-Analyser::Enclosure Analyser::enclose(const Solver& solver, Accuracy accuracy, const std::optional<Bracket>& near) {
+Analyser::Enclosure Analyser::enclose(const Solver& solver, Accuracy accuracy, const std::optional<Bracket>& near,
+                                      double sensitivity) {
   const ScaledSystem& scaled = solver.scaled;
-  const double least = std::max(kLeastHalfWidth * scaled.sensitivity, 1e-100);
+  const double least = std::max(kLeastHalfWidth * sensitivity, 1e-100);
   accuracy.absolute = std::max(accuracy.absolute / scaled.rate_unit, least);
   Verifier verifier(scaled.system, solver.op, solver.resolvent);
 
@@ -174,13 +217,13 @@ Analyser::Enclosure Analyser::enclose(const Solver& solver, Accuracy accuracy, c
   bracket.value = guess.value;
   bracket.slope = guess.slope;
   // A value that the solver knew is better than any that the probes could interpolate.
-  const bool known = solver.op.is_lyapunov || solver.structured;
+  const bool known = std::isnan(guess.slope);
   bracket = close_bracket(
       [&](double shift) { return solver.structured ? Probe{verifier.side(shift)} : verifier.probe(shift); }, bracket,
       accuracy);
 
   // Wide bounds that hold zero may still leave room for a verdict.
-  const double resolution = std::max(kMarginalWidth * scaled.sensitivity, 4 * least);
+  const double resolution = std::max(kMarginalWidth * sensitivity, 4 * least);
   if (bracket.lower <= 0 && 0 <= bracket.upper && std::abs(bracket.value) > resolution) {
     const double shift = std::copysign(least, bracket.value);
     const Side side = verifier.side(shift);
@@ -190,7 +233,17 @@ Analyser::Enclosure Analyser::enclose(const Solver& solver, Accuracy accuracy, c
   bracket.value = std::clamp(known ? guess.value : bracket.value, bracket.lower, bracket.upper);
   bracket.lower = std::min(bracket.lower, bracket.value - least);
   bracket.upper = std::max(bracket.upper, bracket.value + least);
-  return {times(bracket, scaled.rate_unit), resolution * scaled.rate_unit};
+  const double resolution_floor = 8 * std::numeric_limits<double>::denorm_min();
+  Enclosure result{times(bracket, scaled.rate_unit), std::max(resolution * scaled.rate_unit, resolution_floor)};
+
+  // A fast state that takes no part in the growth says nothing about how narrow the bounds can be.
+  constexpr double kFarSlower = 1e-4;
+  if (sensitivity == scaled.sensitivity && width(bracket) > kFarSlower * std::abs(bracket.value) &&
+      verifier.side(bracket.upper + width(bracket)) == Side::above) {
+    const double slow = sensitivity_along(scaled.system, verifier.solution().high);
+    if (slow < kFarSlower * sensitivity) result.slow_sensitivity = slow;
+  }
+  return result;
 }
 
 }  // namespace noisestab::detail

@@ -5,8 +5,16 @@
 
 #include "root_search.hpp"
 #include "solver_choice.hpp"
+#include "wide.hpp"
 
 namespace noisestab::detail {
+
+/// An X that proves a system stable, or not so, in the coordinates y = x ⊘ scales.
+struct Witness {
+  Wide x;
+  Vector scales;
+  bool stable = false;
+};
 
 /// Finds certified mean-square abscissae of a run of similar systems, such as one design at rising gains. Each starts
 /// from the one before, so equal runs give equal bits.
@@ -27,15 +35,21 @@ class Analyser {
   /// As lyapunov_certificate. It is found at a `rate` ≤ 0, and the abscissa is then proven to lie below that too.
   [[nodiscard]] std::optional<Matrix> certificate(const LinearSde& system, double rate = 0, bool quick = false);
 
+  /// On a small budget, and for the system as a whole.
+  [[nodiscard]] std::optional<Witness> witness(const LinearSde& system);
+
  private:
   struct Enclosure {
     Bracket bracket;
     /// Bounds no wider than this are as close as rounding allows.
     double resolution = 0;
+    /// That of the scaled system, if the modes that decide are far slower than its fastest.
+    std::optional<double> slow_sensitivity{};
   };
 
   [[nodiscard]] Enclosure enclose(const LinearSde& system, Accuracy accuracy, bool whole);
-  [[nodiscard]] Enclosure enclose(const Solver& solver, Accuracy accuracy, const std::optional<Bracket>& near);
+  [[nodiscard]] Enclosure enclose(const Solver& solver, Accuracy accuracy, const std::optional<Bracket>& near,
+                                  double sensitivity);
 
   /// Locates the abscissa within proven bounds, starting from a nearby result in the user's time unit.
   [[nodiscard]] Located locate_from(const Solver& solver, Bracket bounds, Accuracy accuracy,
@@ -47,8 +61,12 @@ class Analyser {
 };
 
 /// The drift abscissa from the mean-square abscissa of the drift alone.
-[[nodiscard]] inline Abscissa halved(const Abscissa& twice) {
-  return {twice.value / 2, {twice.bounds.lower / 2, twice.bounds.upper / 2}, twice.verdict};
+[[nodiscard]] Abscissa halved(const Abscissa& twice);
+
+/// As users get it: a rate that is zero within narrow bounds is 0.
+[[nodiscard]] inline Abscissa tidied(Abscissa abscissa) {
+  if (abscissa.verdict == Verdict::marginal) abscissa.value = 0;
+  return abscissa;
 }
 
 }  // namespace noisestab::detail

@@ -12,7 +12,10 @@ namespace noisestab::detail {
 /// later ones.
 [[nodiscard]] std::vector<std::vector<Index>> strong_components(Matrix links);
 
-/// The rows and columns of these states, without the channels that are zero there.
+/// Not zero where a matrix of the system, as it was given, is not.
+[[nodiscard]] Matrix pattern_of(const LinearSde& system);
+
+/// The rows and columns of these states, which are in rising order, without the channels that are zero there.
 [[nodiscard]] LinearSde restricted(const LinearSde& system, const std::vector<Index>& states);
 
 /// The diagonal blocks of the finest block triangular form that all matrices of the system share under a permutation.
@@ -33,6 +36,9 @@ struct ScaledSystem {
 };
 
 [[nodiscard]] ScaledSystem scaled(const LinearSde& system, const Vector& scales);
+
+/// The part of a channel's squared norm that counts for the sensitivity.
+[[nodiscard]] double rounding_weight(const Matrix& channel, Calculus calculus);
 
 /// The matrix in the coordinates y = x ⊘ scales.
 [[nodiscard]] Matrix similar(const Matrix& a, const Vector& scales);

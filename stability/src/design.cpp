@@ -4,6 +4,7 @@
 #include <noisestab/stability/design.hpp>
 
 #include "checks.hpp"
+#include "given_terms.hpp"
 #include "linalg.hpp"
 #include "parallel.hpp"
 #include "plants.hpp"
@@ -53,10 +54,22 @@ LinearSde Design::system(std::size_t plant, double gain) const {
   detail::require_nonnegative("The gain", gain);
   const LinearSde& own = plants_[plant];
   if (gain == 0) return own;
-  if (kind_ == StabilizerKind::rotation) return {own.drift() + gain * matrices_[0], own.noise(), own.calculus()};
+  // The gain's power of two goes into the matrix, which that does not round.
+  const double power = std::ldexp(1.0, std::ilogb(gain));
+  const auto term = [&](const Matrix& matrix) {
+    return detail::GivenTerms::Term{power * matrix, gain / power, Calculus::stratonovich};
+  };
+  detail::GivenTerms given = detail::GivenTerms::from(own);
+  if (kind_ == StabilizerKind::rotation) {
+    given.drift.push_back(term(matrices_[0]));
+    return std::move(given).attached_to({own.drift() + gain * matrices_[0], own.noise(), own.calculus()});
+  }
   std::vector<Matrix> noise = own.noise();
-  for (const Matrix& matrix : matrices_) noise.emplace_back(gain * matrix);
-  return {own.stratonovich_drift(), std::move(noise), Calculus::stratonovich};
+  for (const Matrix& matrix : matrices_) {
+    noise.emplace_back(gain * matrix);
+    given.noise.push_back(term(matrix));
+  }
+  return std::move(given).attached_to({own.stratonovich_drift(), std::move(noise), Calculus::stratonovich});
 }
 
 double Design::norm(double gain) const {

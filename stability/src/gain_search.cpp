@@ -1,14 +1,13 @@
 #include <fmt/core.h>
 
 #include <algorithm>
-#include <boost/math/tools/toms748_solve.hpp>
 #include <map>
 #include <mutex>
 #include <noisestab/stability/gain.hpp>
-#include <set>
 #include <span>
 
-#include "analyser.hpp"
+#include "gain_curve.hpp"
+#include "gain_intervals.hpp"
 #include "stability_packets.hpp"
 
 namespace noisestab {
@@ -16,229 +15,9 @@ namespace {
 
 using detail::kInfinity;
 
-/// The gains origin·4^(k/density), common to all plants. They scale with the time unit as the gain itself does.
-struct GainGrid {
-  double origin = 0;
-  int density = 1;
-  /// From here on the stabilizer's slowest rate dominates every drift.
-  double dominant = 0;
-
-  [[nodiscard]] double at(int k) const { return origin * std::exp2(2.0 * k / density); }
-};
-
-/// The least distance between two eigenvalues ±iω of M that rounding does not blur.
-double frequency_gap(const Matrix& matrix, double norm) {
-  if (!detail::is_skew(matrix)) return norm / static_cast<double>(matrix.rows());
-  double gap = norm;
-  double previous = 0;
-  for (const double frequency : detail::skew_form(matrix).frequencies) {
-    if (frequency - previous > 1e-8 * norm) gap = std::min(gap, frequency - previous);
-    previous = frequency;
-  }
-  return gap;
-}
-
-/// `n` is the size of the largest part that has to be analysed at once.
-GainGrid make_grid(const Design& design, Index n) {
-  double rate = 0;
-  for (const LinearSde& plant : design.plants()) {
-    double own = detail::norm_bound(plant.drift());
-    for (const Matrix& channel : plant.noise()) own += std::pow(detail::norm_bound(channel), 2);
-    rate = std::max(rate, own);
-  }
-  const double norm = design.norm(1);
-  if (norm == 0) return {};
-  double gap = norm;
-  for (const Matrix& matrix : design.matrices()) gap = std::min(gap, frequency_gap(matrix, norm));
-
-  // A rotation has resonances, which need a finer grid than the smooth effect of noise.
-  const bool noise = design.kind() == StabilizerKind::noise;
-  const double size = rate == 0 ? 1 : noise ? std::sqrt(rate) : rate;
-  const int density = n <= 16 ? (noise ? 8 : 32) : n <= 64 ? (noise ? 2 : 8) : 1;
-  return {size / norm, density, (noise ? 2 : 8) * size / gap};
-}
-
-/// One plant's mean-square abscissa as a function of the gain, with the levels whose crossings are wanted.
-class GainCurve {
- public:
-  GainCurve(const Design& design, std::size_t plant, Index size, std::vector<double> levels, const detail::Tick& tick)
-      : design_(design), plant_(plant), size_(size), levels_(std::move(levels)), tick_(tick), analyser_([&tick] {
-          tick(0);
-        }) {}
-
-  void scan(const GainGrid& grid, const std::vector<double>& extra_gains) {
-    const double at_rest = sample(0);
-    for (const double gain : extra_gains) sample(gain);
-    if (grid.origin == 0) return;
-
-    // Down to where the stabilizer has no effect that matters, or a large system becomes too hard.
-    const auto start = static_cast<int>(std::ceil(0.5 * grid.density * std::log2(grid.dominant / grid.origin)));
-    sample(grid.at(start));
-    for (int k = start - 1; k > -16 * grid.density; --k) {
-      const std::optional<double> value = rough_sample(grid.at(k));
-      if (!value) searched_from_ = grid.at(k + 1);
-      if (!value || (k <= 0 && std::abs(*value - at_rest) <= 0.3 * distance(at_rest))) break;
-    }
-    // Up to where the abscissa has settled, or keeps moving away from every level.
-    for (int k = start, receding = 0;; ++k) {
-      const double value = sample(grid.at(k));
-      const double before = sample(grid.at(k - grid.density));
-      const auto recedes = [&](double level) { return (value - level) * (value - before) > 0; };
-      receding = std::all_of(levels_.begin(), levels_.end(), recedes) ? receding + 1 : 0;
-      // If a level is not reached, the curve is followed until it shows what can be.
-      const bool reached = value < std::ranges::min(levels_);
-      const double allowed = std::min(distance(value), (reached ? 1 : 0.01) * (std::abs(value) + distance(value)));
-      if (std::abs(value - before) <= allowed || receding > 2 * grid.density || grid.at(k) > 0x1p20 * grid.dominant)
-        break;
-    }
-
-    // Both ends of an interval with a crossing need a proof.
-    for (bool changed = true; changed;) {
-      changed = false;
-      for (auto left = samples_.begin(), right = std::next(left); right != samples_.end(); left = right++) {
-        if (is_below(left->second, top_level()) == is_below(right->second, top_level())) continue;
-        const double end = is_below(left->second, top_level()) ? right->first : left->first;
-        if (!estimated_.contains(end)) continue;
-        sample(end);
-        changed = true;
-      }
-    }
-  }
-
-  /// The crossings of a level. With `proven`, each is moved to where the bounds show that the level is reached.
-  [[nodiscard]] std::vector<Crossing> crossings(double level, bool proven) {
-    std::vector<Crossing> found;
-    for (auto left = samples_.begin(), right = std::next(left); right != samples_.end(); left = right++) {
-      const bool falls = is_below(right->second, level);
-      if (is_below(left->second, level) == falls) continue;
-      double gain = root(*left, *right, level);
-      if (proven && falls) gain = nudged(gain, right->first, level);
-      found.push_back({gain, falls});
-    }
-    return found;
-  }
-
-  [[nodiscard]] bool starts_below(double level) const { return is_below(samples_.begin()->second, level); }
-  [[nodiscard]] double searched_from() const { return searched_from_; }
-  [[nodiscard]] bool conclusive() const { return conclusive_; }
-  [[nodiscard]] const std::map<double, Abscissa>& samples() const { return samples_; }
-
- private:
-  using Sample = std::pair<const double, Abscissa>;
-  static constexpr double kGainTolerance = 1e-10;
-
-  static bool is_below(const Abscissa& abscissa, double level) { return abscissa.bounds.upper < level; }
-  static bool holds(const Abscissa& abscissa, double level) {
-    return abscissa.bounds.lower <= level && level <= abscissa.bounds.upper;
-  }
-
-  [[nodiscard]] double distance(double value) const {
-    double least = kInfinity;
-    for (const double level : levels_) least = std::min(least, std::abs(value - level));
-    return least;
-  }
-
-  /// The number of evaluations is not known ahead, so each takes a share of what is left.
-  void count_evaluation() {
-    tick_(0.04 * left_);
-    left_ *= 0.96;
-  }
-
-  Abscissa evaluate(double gain, detail::Accuracy accuracy) {
-    const Abscissa result = analyser_.analyse(design_.system(plant_, gain), accuracy);
-    count_evaluation();
-    return result;
-  }
-
-  [[nodiscard]] double top_level() const { return std::ranges::max(levels_); }
-
-  /// For a large system, an estimate will do where it lies clearly above all levels. Empty if none can be had, and
-  /// there is no dense method to fall back on either.
-  std::optional<double> rough_sample(double gain) {
-    const LinearSde system = design_.system(plant_, gain);
-    const auto above = samples_.upper_bound(gain);
-    if (size_ <= detail::kLargestDense || system.noise().empty() || samples_.contains(gain) ||
-        above->second.value < top_level()) {
-      return sample(gain);
-    }
-    const std::optional<double> value = analyser_.estimate(system, 0.1);
-    if (!value && size_ > detail::kLargestFallback) return std::nullopt;
-    if (!value || *value <= 2 * top_level()) return sample(gain);
-    count_evaluation();
-    estimated_.insert(gain);
-    samples_[gain] = {*value, {*value, *value}};
-    return *value;
-  }
-
-  double sample(double gain) {
-    if (estimated_.erase(gain) == 0 && samples_.contains(gain)) return samples_[gain].value;
-    Abscissa result = evaluate(gain, {.relative = 1e-3});
-    const auto undecided = [&] {
-      return std::any_of(levels_.begin(), levels_.end(), [&](double level) { return holds(result, level); });
-    };
-    if (undecided()) result = evaluate(gain, {.relative = 1e-10});
-    if (undecided() && result.verdict != Verdict::marginal &&
-        result.bounds.upper - result.bounds.lower > 1e-8 * std::abs(result.value)) {
-      conclusive_ = false;
-    }
-    samples_[gain] = result;
-    return result.value;
-  }
-
-  double root(const Sample& left, const Sample& right, double level) {
-    if (holds(left.second, level)) return left.first;
-    if (holds(right.second, level)) return right.first;
-    const double at_left = left.second.value - level;
-    const double at_right = right.second.value - level;
-    // Far from the root a rough value will do.
-    double nearest = std::min(std::abs(at_left), std::abs(at_right));
-    const double finest =
-        kGainTolerance * std::min(std::abs(at_left - at_right), 10 * std::max(nearest, std::abs(level)));
-    const auto excess = [&](double gain) {
-      for (;;) {
-        const double half_width = std::max(1e-4 * nearest, finest);
-        const Abscissa result = evaluate(gain, {.absolute = half_width});
-        nearest = std::min(nearest, std::abs(result.value - level));
-        if (std::abs(result.value - level) > 2 * half_width) return result.value - level;
-        if (half_width > finest) continue;
-        if (result.bounds.upper - result.bounds.lower > 1e-4 * std::abs(at_left - at_right)) conclusive_ = false;
-        return nearest < finest ? 0 : result.value - level;
-      }
-    };
-    // At large gain the abscissa is nearly linear in 1/gain².
-    const double power = left.first > 0 ? -2 : 1;
-    const auto warped = [&](double gain) { return power * std::pow(gain / right.first, power); };
-    const auto gain_at = [&](double point) { return right.first * std::pow(point / power, 1 / power); };
-    std::uintmax_t evaluations = 100;
-    const auto ends = boost::math::tools::toms748_solve(
-        [&](double point) { return excess(gain_at(point)); }, warped(left.first), warped(right.first), at_left,
-        at_right, [](double a, double b) { return b - a <= kGainTolerance * std::abs(b); }, evaluations);
-    return gain_at(0.5 * (ends.first + ends.second));
-  }
-
-  /// The margin of one width lets a later analysis, from another start, prove the level too.
-  double nudged(double gain, double safe, double level) {
-    for (double step = 4e-9 * (gain > 0 ? gain : safe); gain + step < safe; step *= 8) {
-      const Bounds bounds = evaluate(gain + step, {.relative = AbscissaOptions{}.tolerance}).bounds;
-      if (bounds.upper + 0.5 * (bounds.upper - bounds.lower) < level) return gain + step;
-    }
-    return safe;
-  }
-
-  const Design& design_;
-  std::size_t plant_;
-  /// Of the largest part that has to be analysed at once.
-  Index size_;
-  std::vector<double> levels_;
-  const detail::Tick& tick_;
-  detail::Analyser analyser_;
-  std::map<double, Abscissa> samples_;
-  /// The gains whose samples have no proof.
-  std::set<double> estimated_;
-  double searched_from_ = 0;
-  double left_ = 1;
-  bool conclusive_ = true;
-};
+using detail::GainCurve;
+using detail::GainGrid;
+using detail::make_grid;
 
 /// What a plant's curve showed.
 struct CurveSummary {
@@ -276,6 +55,8 @@ CurveSummary follow_curve(const Design& design, std::size_t plant, Index size, c
   }
   summary.samples = curve.samples();
   summary.conclusive = curve.conclusive();
+  summary.gains.complete = curve.complete() && curve.conclusive();
+  summary.gains.searched_to = summary.samples.rbegin()->first;
   return summary;
 }
 
@@ -346,7 +127,33 @@ std::optional<CurveSummary> follow_blocks(const Design& design, std::size_t plan
   CurveSummary curve =
       follow_curve(blocks->design, 0, blocks->largest, make_grid(blocks->design, blocks->largest), options, half);
   if (!Confirmation(design, plant, blocks->design, tick).confirm(curve, options.target)) return std::nullopt;
+  // What is complete for the blocks is still an estimate for the plant.
+  curve.gains.complete = false;
   return curve;
+}
+
+/// Proves what it can of the stretches between the crossings, from the top down. Returns the gains at which the plant
+/// contradicts them.
+std::vector<double> prove_stretches(const Design& design, std::size_t plant, CurveSummary& curve,
+                                    const detail::Tick& tick) {
+  // No proof gets closer to a crossing than this part of its gain.
+  constexpr double kGap = 1e-3;
+  // A few seconds at most, and nothing where a single solve takes that long.
+  const Index n = design.plants()[plant].size();
+  const int attempts = n <= 32 ? 400 : n <= 64 ? 120 : n <= 200 ? 24 : 0;
+  detail::IntervalProver prover(design, plant, attempts, [&] { tick(0); });
+  PlantGains& gains = curve.gains;
+  for (std::size_t k = gains.crossings.size() + 1; k-- > 0;) {
+    const double from = k > 0 ? gains.crossings[k - 1].gain * (1 + kGap) : 0;
+    const double to = k < gains.crossings.size() ? gains.crossings[k].gain * (1 - kGap) : gains.searched_to;
+    if (from >= to) continue;
+    const bool stable =
+        k > 0 ? gains.crossings[k - 1].stabilizes : curve.samples.begin()->second.verdict == Verdict::stable;
+    const double anchor = from > 0 ? std::min(1.5 * from, 0.5 * (from + to)) : to / 1.5;
+    if (const auto interval = prover.grow(from, anchor, to, stable))
+      gains.proven.insert(gains.proven.begin(), *interval);
+  }
+  return prover.surprises();
 }
 
 /// A curve counts as constant beyond its last sample, where it has settled, and below its first.
@@ -365,18 +172,21 @@ void find_best_gain(const std::vector<CurveSummary>& curves, GainSearch& result)
   }
 }
 
-GainSearch run_search(const Design& design, const GainOptions& options) {
-  const detail::SerialBlas serial;
+/// Also adds to `doubts` the gains at which a plant turned out to differ from its curve.
+GainSearch search_once(const Design& design, const GainOptions& options, std::vector<double>& doubts) {
   const Index n = design.plants()[0].size();
   GainGrid grid;
   std::once_flag grid_made;
   std::vector<CurveSummary> curves(design.plants().size());
+  std::vector<std::vector<double>> surprises(curves.size());
   detail::parallel_for(std::ssize(curves), options.execution, [&](Index plant, const detail::Tick& tick) {
     std::optional<CurveSummary> curve =
         n > detail::kLargestDense ? follow_blocks(design, plant, options, tick) : std::nullopt;
     if (!curve) std::call_once(grid_made, [&] { grid = make_grid(design, n); });
     curves[plant] = curve ? std::move(*curve) : follow_curve(design, plant, n, grid, options, tick);
+    if (!curves[plant].gains.complete) surprises[plant] = prove_stretches(design, plant, curves[plant], tick);
   });
+  for (const std::vector<double>& gains : surprises) doubts.insert(doubts.end(), gains.begin(), gains.end());
 
   GainSearch result{.critical_gain = 0.0};
   for (const CurveSummary& curve : curves) {
@@ -393,7 +203,32 @@ GainSearch run_search(const Design& design, const GainOptions& options) {
     }
   }
   find_best_gain(curves, result);
+
+  // The gain comes from one plant's crossing, and lies between the samples of the others.
+  for (std::size_t plant = 0; curves.size() > 1 && plant < curves.size() && result.target_gain; ++plant) {
+    const double gain = result.target_gain.value_or(0);
+    detail::Analyser analyser(detail::pulse_of(options.execution));
+    if (analyser.side_of(design.system(plant, gain), options.target.value_or(0)) == detail::Side::above) continue;
+    doubts.push_back(gain);
+    result.target_gain.reset();
+  }
   return result;
+}
+
+/// Each gain that contradicts a curve becomes a sample of the next round.
+GainSearch run_search(const Design& design, GainOptions options) {
+  constexpr int kMostRounds = 6;
+  const detail::SerialBlas serial;
+  for (int round = 1;; ++round) {
+    std::vector<double> doubts;
+    GainSearch result = search_once(design, options, doubts);
+    if (doubts.empty()) return result;
+    options.extra_gains.insert(options.extra_gains.end(), doubts.begin(), doubts.end());
+    if (round < kMostRounds) continue;
+    result.conclusive = false;
+    for (PlantGains& gains : result.plants) gains.complete = false;
+    return result;
+  }
 }
 
 }  // namespace
@@ -411,9 +246,11 @@ std::optional<double> critical_gain(const Design& design, const Execution& execu
 double least_gain(const Design& design, double target, const Execution& execution) {
   const GainSearch search = search_gains(design, {.target = target, .execution = execution});
   if (search.target_gain) return *search.target_gain;
-  throw NoSolution(
-      fmt::format("No gain reaches the mean-square abscissa {:.6g}: the best found is {:.6g}, at gain {:.6g}.", target,
-                  search.best_abscissa, search.best_gain));
+  const bool complete = std::ranges::all_of(search.plants, &PlantGains::complete);
+  const double tried = std::ranges::min(search.plants, {}, &PlantGains::searched_to).searched_to;
+  throw NoSolution(fmt::format(
+      "No gain {}reaches the mean-square abscissa {:.6g}: the best found is {:.6g}, at gain {:.6g}.",
+      complete ? "" : fmt::format("tried, up to {:.3g}, ", tried), target, search.best_abscissa, search.best_gain));
 }
 
 }  // namespace noisestab

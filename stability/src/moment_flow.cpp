@@ -45,19 +45,18 @@ class KrylovFlow {
   }
 
   /// One space serves many intervals if it can. Otherwise the stretch is halved.
-  void advance(double interval, Index count, const FlowVisitor& visit, int depth = 0) {
-    if (attempt(interval, count, visit)) return;
-    if (depth > 60) throw std::runtime_error("The exact second moment could not be computed to its tolerance.");
-    if (count > 1) {
-      advance(interval, count / 2, visit, depth + 1);
-      advance(interval, count - count / 2, visit, depth + 1);
-    } else {
-      advance(interval / 2, 2, {}, depth + 1);
-      if (visit) visit(state_, log_norm_);
-    }
+  bool advance(double interval, Index count, const FlowVisitor& visit, int depth = 0) {
+    if (attempt(interval, count, visit)) return true;
+    if (depth > kDeepest) return false;
+    if (count > 1)
+      return advance(interval, count / 2, visit, depth + 1) && advance(interval, count - count / 2, visit, depth + 1);
+    if (!advance(interval / 2, 2, {}, depth + 1)) return false;
+    if (visit) visit(state_, log_norm_);
+    return true;
   }
 
  private:
+  static constexpr int kDeepest = 60;
   static constexpr Index kLargestSpace = 48;
   static constexpr double kTolerance = 1e-7;
 
@@ -139,9 +138,9 @@ void follow_dense_flow(const Matrix& generator, Matrix start, Index intervals, c
   }
 }
 
-void follow_krylov_flow(const MomentOperator& op, double rate, double interval, Vector start, Index intervals,
+bool follow_krylov_flow(const MomentOperator& op, double rate, double interval, Vector start, Index intervals,
                         const FlowVisitor& visit, const std::function<void()>& pulse) {
-  KrylovFlow(op, rate, std::move(start), pulse).advance(interval, intervals, visit);
+  return KrylovFlow(op, rate, std::move(start), pulse).advance(interval, intervals, visit);
 }
 
 }  // namespace noisestab::detail

@@ -16,8 +16,9 @@ using FlowVisitor = std::function<void(const Matrix& direction, double log_norm)
 void follow_dense_flow(const Matrix& generator, Matrix start, Index intervals, const FlowVisitor& visit);
 
 /// For G = L − rate, where `rate` is about the abscissa of L, without forming a matrix. It projects on Krylov spaces of
-/// (s − L)⁻¹, so stiffness costs nothing. Each interval is accurate to about 1e-7; throws if that cannot be had.
-void follow_krylov_flow(const MomentOperator& op, double rate, double interval, Vector start, Index intervals,
+/// (s − L)⁻¹, so stiffness costs nothing. Each interval is accurate to about 1e-7; it stops and returns false where
+/// that cannot be had.
+bool follow_krylov_flow(const MomentOperator& op, double rate, double interval, Vector start, Index intervals,
                         const FlowVisitor& visit, const std::function<void()>& pulse = {});
 
 }  // namespace noisestab::detail

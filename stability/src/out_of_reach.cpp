@@ -66,15 +66,14 @@ bool has_commuting_proof(const LinearSde& plant, const Matrix& touched, double t
 bool is_out_of_reach(const LinearSde& plant, StabilizerKind kind, const std::vector<Matrix>& couplings, double target) {
   Matrix touched = Matrix::Zero(plant.size(), plant.size());
   for (const Matrix& coupling : couplings) touched += coupling.cwiseAbs();
-  Matrix links = touched + plant.drift().cwiseAbs();
-  for (const Matrix& channel : plant.noise()) links += channel.cwiseAbs();
+  const Matrix links = touched + pattern_of(plant);
 
   return std::ranges::any_of(strong_components(links), [&](const std::vector<Index>& states) {
     const LinearSde part = restricted(plant, states);
     const Matrix own = touched(states, states);
     if (own.isZero(0)) return Analyser().analyse(part, {.relative = 1e-9}).bounds.lower >= target;
     const bool keeps_trace = kind == StabilizerKind::noise || own.diagonal().isZero(0);
-    if (keeps_trace && bound_by_trace(part.drift()) >= target) return true;
+    if (keeps_trace && bound_by_trace(part) >= target) return true;
     const auto is_exactly_skew = [&](const Matrix& coupling) {
       return plus_transpose(coupling(states, states)).isZero(0);
     };

@@ -68,7 +68,9 @@ Matrix ito_drift(const MomentOperator& op) {
 }  // namespace
 
 std::vector<Method> methods_for(const MomentOperator& op) {
-  if (op.is_lyapunov) return {Method::lyapunov};
+  // Dense factors are accurate row by row, where the Schur form is so only in norm.
+  if (op.is_lyapunov)
+    return op.n <= kLargestDense ? std::vector{Method::lyapunov, Method::dense} : std::vector{Method::lyapunov};
   if (!op.low_rank.empty()) return {Method::low_rank};
   if (op.n <= kLargestDense) return {Method::dense};
   std::vector<Method> methods{Method::weak_noise, Method::strong_noise};

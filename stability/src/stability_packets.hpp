@@ -1,6 +1,7 @@
 #pragma once
 
 #include <noisestab/stability/gain.hpp>
+#include <noisestab/stability/second_moment.hpp>
 
 #include "job.hpp"
 
@@ -11,9 +12,16 @@ namespace noisestab::detail {
 inline void transfer(Archive& archive, Abscissa& a) { archive(a.value, a.bounds.lower, a.bounds.upper, a.verdict); }
 inline void transfer(Archive& archive, SweepPoint& p) { archive(p.gain, p.drift, p.mean_square); }
 inline void transfer(Archive& archive, Crossing& c) { archive(c.gain, c.stabilizes); }
+inline void transfer(Archive& archive, GainInterval& i) { archive(i.from, i.to, i.stable); }
 inline void transfer(Archive& archive, PlantGains& g) { archive(g.crossings, g.critical_gain, g.searched_from); }
 inline void transfer(Archive& archive, GainSearch& s) {
   archive(s.plants, s.critical_gain, s.target_gain, s.best_gain, s.best_abscissa, s.conclusive);
+  if (archive.ended()) return;
+  for (PlantGains& g : s.plants) archive(g.complete, g.searched_to, g.proven);
+}
+inline void transfer(Archive& archive, SecondMomentCurve& c) {
+  archive(c.log_mean_square);
+  if (!archive.ended()) archive(c.errors, c.unavailable);
 }
 
 /// A ModalDesign without its plant.

@@ -29,7 +29,7 @@ std::vector<std::vector<SweepPoint>> sweep(const Design& design, const std::vect
     detail::Analyser analyser([&] { tick(0); });
     for (Index k = 0; k < std::ssize(part); ++k) {
       const LinearSde system = design.system(plant, gains[first + k]);
-      const Abscissa mean_square = analyser.analyse(system, accuracy);
+      const Abscissa mean_square = detail::tidied(analyser.analyse(system, accuracy));
       const Abscissa drift = !rotation                ? drifts[plant]
                              : system.noise().empty() ? detail::halved(mean_square)
                                                       : drift_abscissa(system.drift(), {options.tolerance});

@@ -2,6 +2,7 @@
 
 #include <array>
 
+#include "given_terms.hpp"
 #include "packing.hpp"
 
 namespace noisestab::detail {
@@ -10,25 +11,40 @@ Wide exact_residual(const LinearSde& system, double shift, const Wide& x, double
   const Index n = system.size();
   // They bound the products in L(X), relative to X. Weak noise needs less precision than the drift. The reverse does
   // not hold: at large gain, refinement would not converge under the rounding errors of a coarse product.
+  double drift_size = 0;
   double noise_size = 0;
-  for (const Matrix& channel : system.noise()) noise_size += 2 * channel.norm() * norm_bound(channel);
+  for_each_drift_term(system, [&](const Matrix& a, double factor) { drift_size += factor * a.norm(); });
+  for_each_channel(system, [&](const Matrix& channel, double factor, Calculus) {
+    noise_size += 2 * factor * factor * channel.norm() * norm_bound(channel);
+  });
   const auto slices = [&, allowed = error / x.high.norm()](double size) { return slices_for(n, allowed / size); };
 
   // L(X) = H + Hᵀ. A channel adds ½N(XNᵀ) to H in the Itô sense, and ½N(XNᵀ + NX) in the Stratonovich sense.
   Wide half = 0.5 * shift * x;
-  add_product(half, -1, system.drift(), x, slices(system.drift().norm() + noise_size));
-  for (const Matrix& channel : system.noise()) {
+  for_each_drift_term(system, [&](const Matrix& a, double factor) {
+    if (factor == 1) return add_product(half, -1, a, x, slices(drift_size + noise_size));
+    add_product(half, -1, a, factor * x, slices(drift_size + noise_size));
+  });
+  for_each_channel(system, [&](const Matrix& channel, double factor, Calculus calculus) {
     Wide once(Matrix::Zero(n, n));
     add_product(once, 1, channel, x, slices(noise_size));
-    once = system.calculus() == Calculus::ito ? transposed(std::move(once)) : plus_transpose(std::move(once));
+    once = calculus == Calculus::ito ? transposed(std::move(once)) : plus_transpose(std::move(once));
+    if (factor != 1) once = factor * (factor * std::move(once));
     add_product(half, -0.5, channel, once, slices(noise_size));
-  }
+  });
   return plus_transpose(std::move(half));
 }
 
-double bound_by_trace(const Matrix& drift) {
+double bound_by_trace(const LinearSde& system) {
+  double sum = 0;
+  for_each_drift_term(system, [&](const Matrix& a, double factor) { sum += factor * trace_bound(a); });
+  return sum;
+}
+
+double trace_bound(const Matrix& drift) {
   const auto diagonal = drift.diagonal();
-  return 2 * (diagonal.mean() - static_cast<double>(drift.rows() + 4) * kEpsilon * diagonal.cwiseAbs().mean());
+  return 2 * (diagonal.mean() - static_cast<double>(drift.rows() + 4) * kEpsilon * diagonal.cwiseAbs().mean()) -
+         4 * std::numeric_limits<double>::denorm_min();
 }
 
 Bracket Verifier::first_bounds() const {
@@ -44,7 +60,7 @@ Bracket Verifier::first_bounds() const {
   const double margin = rounding * sums.maxCoeff() + image.radius;
 
   const double upper = (centres + radii).maxCoeff() + margin;
-  return {.lower = std::max((centres - radii).minCoeff() - margin, bound_by_trace(system_.drift())),
+  return {.lower = std::max((centres - radii).minCoeff() - margin, bound_by_trace(system_)),
           .upper = upper,
           .value = upper};
 }

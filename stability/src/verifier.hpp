@@ -11,7 +11,8 @@ namespace noisestab::detail {
 [[nodiscard]] Wide exact_residual(const LinearSde& system, double shift, const Wide& x, double error);
 
 /// Volumes grow with the trace, so in either calculus α is at least 2·trace/n. This is that number, rounded down.
-[[nodiscard]] double bound_by_trace(const Matrix& drift);
+[[nodiscard]] double trace_bound(const Matrix& drift);
+[[nodiscard]] double bound_by_trace(const LinearSde& system);
 
 /// Proves on which side of the mean-square abscissa α a number s lies.
 ///

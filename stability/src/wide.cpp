@@ -149,13 +149,19 @@ Wide operator+(Wide a, const Wide& b) {
   return a;
 }
 
-Wide operator*(double factor, const Wide& a) {
-  Wide result(factor * a.high);
-  const Matrix errors = a.high.binaryExpr(result.high, [&](double x, double y) { return std::fma(factor, x, -y); });
-  const Matrix lows = factor * a.low;
-  result.radius = kSlack * (std::abs(factor) * a.radius + kRoundoff * lows.norm());
-  accumulate(result, errors, lows);
-  return result;
+Wide operator*(double factor, Wide a) {
+  double squares = 0;
+  for (Index i = 0; i < a.high.size(); ++i) {
+    const double rounded = factor * a.high(i);
+    const double low = factor * a.low(i);
+    const double tail = std::fma(factor, a.high(i), -rounded) + low;
+    const Sum result = exact_sum(rounded, tail);
+    a.high(i) = result.rounded;
+    a.low(i) = result.error;
+    squares += low * low + tail * tail;
+  }
+  a.radius = kSlack * std::abs(factor) * a.radius + rounding_bound(2 * squares);
+  return a;
 }
 
 Wide transposed(Wide a) {

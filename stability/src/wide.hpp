@@ -16,7 +16,7 @@ struct Wide {
 };
 
 [[nodiscard]] Wide operator+(Wide a, const Wide& b);
-[[nodiscard]] Wide operator*(double factor, const Wide& a);
+[[nodiscard]] Wide operator*(double factor, Wide a);
 [[nodiscard]] Wide transposed(Wide a);
 [[nodiscard]] Wide plus_transpose(Wide a);
 

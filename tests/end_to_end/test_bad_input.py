@@ -64,4 +64,4 @@ def test_a_trace_that_is_not_negative_has_no_answer():
 
 def test_a_target_below_the_limit_has_no_answer():
     done = noisestab("run", write("c.toml", SADDLE), *settings("stabilizer.target=-2"), status=3)
-    assert "The lowest mean-square abscissa found is -0.9" in done.stderr
+    assert "The lowest mean-square abscissa found is about -0.9" in done.stderr

@@ -113,7 +113,7 @@ def test_bad_input_raises_value_error(call, message):
 
 @pytest.mark.parametrize("call", [
     lambda: ns.simulate(ns.LinearSde(SADDLE, [J], "ito"), end_time=1e4, paths=10 ** 12),
-    lambda: ns.lyapunov_exponents(ns.LinearSde(SADDLE, [J], "ito"), end_time=1e9, paths=1),
+    lambda: ns.lyapunov_exponents(ns.LinearSde(SADDLE, [J], "ito"), end_time=1e9, paths=1, step=0.01),
     lambda: ns.optimize_design(ns.design_noise([np.kron(A1, np.diag([1, 2, 3]))]), starts=10 ** 5)])
 def test_ctrl_c_from_another_thread_stops_it(call):
     # The timer's thread can only run while the GIL is released.

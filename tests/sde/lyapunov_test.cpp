@@ -20,13 +20,14 @@ constexpr std::array kSaddle{SaddleValues{1, 0.3941998582, 0.5191439440, 2.59308
 void expect_within_bars(const MomentExponent& moment, double exact) {
   EXPECT_NEAR(moment.rate, exact, 3.5 * moment.standard_error) << "p = " << moment.p;
   EXPECT_LT(moment.standard_error, 0.01 * moment.p);
-  EXPECT_TRUE(moment.reliable);
+  EXPECT_TRUE(moment.reliable && !moment.corrected);
 }
 
 TEST(Lyapunov, TheSaddlesClosedFormsLieWithinTheErrorBars) {
   for (const SaddleValues& known : kSaddle) {
     const LyapunovSpectrum found =
-        lyapunov_exponents(saddle(known.s), {.end_time = 200, .exponents = 2, .moments = {1, 2, 4}});
+        lyapunov_exponents(saddle(known.s), {.end_time = 200, .step = 0.01, .exponents = 2, .moments = {1, 2, 4}});
+    EXPECT_TRUE(found.sampled && !found.corrected);
     EXPECT_NEAR(found.exponents(0), known.exponent, 3.5 * found.standard_errors(0));
     EXPECT_LT(found.standard_errors(0), 0.005);
     EXPECT_NEAR(found.exponents.sum(), -1, 1e-10);
@@ -38,11 +39,13 @@ TEST(Lyapunov, TheSaddlesClosedFormsLieWithinTheErrorBars) {
 }
 
 TEST(Lyapunov, OtherClosedForms) {
-  const LyapunovSpectrum line = lyapunov_exponents(scalar(0, 1, Calculus::ito), {.end_time = 200, .moments = {1, 4}});
+  const LyapunovSpectrum line =
+      lyapunov_exponents(scalar(0, 1, Calculus::ito), {.end_time = 200, .step = 0.01, .moments = {1, 4}});
   EXPECT_NEAR(line.exponents(0), -0.5, 3.5 * line.standard_errors(0));
   expect_within_bars(line.moments[0], 0);
   expect_within_bars(line.moments[1], 6);
-  const LyapunovSpectrum oscillator = lyapunov_exponents(noisy_oscillator(Calculus::ito), {.end_time = 500});
+  const LyapunovSpectrum oscillator =
+      lyapunov_exponents(noisy_oscillator(Calculus::ito), {.end_time = 500, .step = 0.02});
   EXPECT_NEAR(oscillator.exponents(0), -0.0688672520, 3.5 * oscillator.standard_errors(0));
 }
 
@@ -79,14 +82,16 @@ TEST(Lyapunov, WithoutNoiseTheyAreTheRealPartsOfTheEigenvalues) {
 TEST(Lyapunov, SaysWhenItCannotTell) {
   const LinearSde kubo(quarter_turn(), {quarter_turn()}, Calculus::stratonovich);
   EXPECT_EQ(lyapunov_exponents(kubo).verdict, PathVerdict::undecided);
-  EXPECT_EQ(lyapunov_exponents(saddle(1.5), {.paths = 8, .end_time = 20}).verdict, PathVerdict::undecided);
-
-  const LyapunovSpectrum single = lyapunov_exponents(saddle(1), {.paths = 1, .moments = {2}});
+  // Three states that no basis parts, with the exponent 0.
+  Random random(2);
+  const LinearSde turning(random.skew(3), {random.skew(3), Matrix::Identity(3, 3)}, Calculus::stratonovich);
+  EXPECT_EQ(lyapunov_exponents(turning, {.paths = 8, .end_time = 20}).verdict, PathVerdict::undecided);
+  const LyapunovSpectrum single = lyapunov_exponents(turning, {.paths = 1, .moments = {2}});
   EXPECT_TRUE(std::isnan(single.standard_errors(0)) && !single.moments[0].reliable);
   EXPECT_EQ(single.verdict, PathVerdict::undecided);
 
   // |x| grows like t, which looks like a small positive exponent on every path.
-  const LyapunovSpectrum jordan = lyapunov_exponents(Matrix{{0, 1}, {0, 0}});
+  const LyapunovSpectrum jordan = lyapunov_exponents(Matrix{{0, 1}, {0, 0}}, {.step = 1});
   EXPECT_FALSE(jordan.settled);
   EXPECT_EQ(jordan.verdict, PathVerdict::undecided);
 }

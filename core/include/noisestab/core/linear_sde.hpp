@@ -1,5 +1,6 @@
 #pragma once
 
+#include <memory>
 #include <noisestab/core/types.hpp>
 #include <vector>
 
@@ -27,10 +28,14 @@ class LinearSde {
   [[nodiscard]] Matrix ito_drift() const;
   [[nodiscard]] Matrix stratonovich_drift() const;
 
+  /// Opaque. A system from Design::system remembers the terms of its sums, so that proofs need not round them.
+  struct GivenTerms;
+
  private:
   Matrix drift_;
   std::vector<Matrix> noise_;
   Calculus calculus_;
+  std::shared_ptr<const GivenTerms> given_;
 };
 
 }  // namespace noisestab

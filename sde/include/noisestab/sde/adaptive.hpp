@@ -40,10 +40,14 @@ struct AdaptiveRun {
   double final_gain = 0;
   /// Where there is noise, the quantiles of the final gain at 0%, 1%, ..., 100%.
   Vector final_gain_percentiles{};
-  /// The fraction of paths whose gain has less than 1% left to grow, going by the second half of the run.
+  /// The fraction of paths whose gain has less than 1% left to grow, going by the second half of the run, and is
+  /// one at which the system is stable.
   double settled_fraction = 0;
   /// Whether that is at least 95%.
   bool settled = false;
+  /// The fraction of paths at whose final gain the system is known to be stable: in mean square or, where the exponents
+  /// need no sampling, along almost every path.
+  double stable_fraction = 0;
 };
 
 /// Lets the stabilizer's gain tune itself by d(gain)/dt = |x|^power. Without noise the result is accurate to a relative

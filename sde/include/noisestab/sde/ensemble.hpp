@@ -61,6 +61,9 @@ struct Ensemble {
   std::vector<SamplePath> paths{};
   /// So few paths carry the mean of |x|² that it and its standard error cannot be trusted.
   bool heavy_tail = false;
+  /// The largest estimated error of the exact logarithms that are given, and why the others are NaN, if any are.
+  double exact_error = 0;
+  std::string exact_unavailable{};
 };
 
 /// Simulates paths across vector lanes and threads. Memory does not grow with the number of paths or steps, and the

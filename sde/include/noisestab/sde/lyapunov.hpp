@@ -30,15 +30,19 @@ struct MomentExponent {
   /// g(p), the growth rate of E|x|^p.
   double rate = 0;
   double standard_error = 0;
-  /// False if the paths were too few for the weights that they met. The rate is then likely too low.
+  /// False if the paths were too few for the weights that they met, or may have lost a rare direction. The rate is then
+  /// likely too low.
   bool reliable = true;
+  /// Whether the paths contradicted what is known without them. The rate is then the nearest that does not.
+  bool corrected = false;
 };
 
 /// What almost every path does.
 enum class PathVerdict { decays, grows, undecided };
 
-/// Standard errors cover sampling: twice one of them holds the truth about 95 times in 100. They leave out the error of
-/// the step, which `grid` shows for the second moment. With a single path they are NaN.
+/// Twice a standard error holds the truth about 95 times in 100, or more often. Beside sampling, it covers the bias of
+/// close exponents and of transients, and the error of the step where a run at half the step shows one. With a single
+/// path it is NaN.
 struct LyapunovSpectrum {
   TimeGrid grid{};
   /// The growth rates of |x| along almost every path, from the top.
@@ -47,12 +51,19 @@ struct LyapunovSpectrum {
   std::vector<MomentExponent> moments{};
   /// False if the two halves of the run disagree. The standard errors then include that difference.
   bool settled = true;
-  /// From the top exponent, with a risk of 1 in 2000 and a margin for the step.
+  /// From proven bounds where they decide, and else from the top exponent, with a risk of 1 in 2000 and margins for all
+  /// those errors. A run that has not settled gives none.
   PathVerdict verdict = PathVerdict::undecided;
+  /// False if no paths were needed. The standard errors are then estimates of the numerical error.
+  bool sampled = true;
+  /// As in MomentExponent, for the Lyapunov exponents.
+  bool corrected = false;
 };
 
 /// Lyapunov exponents by repeated QR factorisation from random directions, and moment exponents by resampling a
 /// population of paths by weight (Vanneste's method). The result does not depend on the number of threads.
+/// With an automatic step, nothing is sampled for a system that is block triangular with blocks of one or two states,
+/// or without noise. With a given step, those values check the samples.
 [[nodiscard]] LyapunovSpectrum lyapunov_exponents(const LinearSde& system, const LyapunovOptions& options = {});
 
 }  // namespace noisestab

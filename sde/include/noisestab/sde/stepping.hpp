@@ -54,6 +54,7 @@ struct TimeGrid {
   /// In all; a multiple of `records`.
   std::int64_t steps = 0;
   Index records = 0;
+  /// Both are NaN if the bounds of the mean-square abscissa are too wide to judge the step by.
   double scheme_abscissa = 0;
   double mean_square_abscissa = 0;
   /// The two abscissae differ by more than 2% and more than 0.05/end_time, and by more than an automatic step's

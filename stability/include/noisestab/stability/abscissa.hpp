@@ -17,7 +17,7 @@ enum class Verdict {
 };
 
 struct Abscissa {
-  /// The best estimate. It lies in `bounds`.
+  /// The best estimate. It lies in `bounds`, and is 0 if the verdict is marginal.
   double value = 0;
   /// They enclose the exact value for the given matrices, rounding errors included.
   Bounds bounds{};

@@ -26,7 +26,8 @@ class Design {
   [[nodiscard]] bool is_skew() const;
 
   /// A plant with the stabilizer at a gain ≥ 0. Stabilizing noise comes after the plant's own channels, and makes the
-  /// result a Stratonovich system.
+  /// result a Stratonovich system. Its matrices are rounded, but bounds and certificates for it hold for the plant, M
+  /// and the gain as given.
   [[nodiscard]] LinearSde system(std::size_t plant, double gain) const;
   /// The Frobenius norm of gain·M over all channels.
   [[nodiscard]] double norm(double gain) const;

@@ -25,6 +25,13 @@ struct Crossing {
   bool stabilizes = true;
 };
 
+/// Gains that are all proven to have one verdict.
+struct GainInterval {
+  double from = 0;
+  double to = 0;
+  bool stable = false;
+};
+
 struct PlantGains {
   /// Every crossing found, in rising order. Stability need not be monotone in the gain.
   std::vector<Crossing> crossings{};
@@ -33,13 +40,21 @@ struct PlantGains {
   /// Usually 0. Above n = 100 the search, which works downwards, stops in an unstable stretch where the iteration no
   /// longer converges quickly, and leaves out the gains between 0 and this.
   double searched_from = 0;
+  /// Whether no gain is left out: all at which the abscissa can pass zero or the target were computed as eigenvalues of
+  /// a pencil, and a gain between each two was decided. Otherwise a window between the gains tried may have escaped.
+  bool complete = false;
+  /// The largest gain tried.
+  double searched_to = 0;
+  /// Of a search that is not complete, what is proven all the same, in rising order.
+  std::vector<GainInterval> proven{};
 };
 
 struct GainSearch {
   std::vector<PlantGains> plants{};
   /// The largest critical gain of the plants; empty if one has none.
   std::optional<double> critical_gain{};
-  /// The least gain at which every plant reaches the target; empty if none was found or asked for.
+  /// A gain at which every plant is proven to reach the target, and the least if every search is complete; empty if
+  /// none was found or asked for.
   std::optional<double> target_gain{};
   /// Of the gains on the search's grid, the one with the lowest abscissa of the worst plant, and that abscissa.
   double best_gain = 0;
@@ -56,9 +71,9 @@ struct GainOptions {
   Execution execution{};
 };
 
-/// Follows each plant's mean-square abscissa along a geometric grid of gains, from where the stabilizer has no effect
-/// to where the abscissa has settled, and refines each crossing to a relative 1e-9. A window narrower than the grid can
-/// escape it.
+/// Finds the gains at which each plant's mean-square abscissa passes zero, to a relative 1e-9. Up to n = 20 the search
+/// is complete, unless wide bounds get in its way. Above, it follows a geometric grid of gains, and then proves as much
+/// of the stretches between the crossings as a fixed number of solves allows.
 [[nodiscard]] GainSearch search_gains(const Design& design, const GainOptions& options = {});
 
 /// The critical gain of search_gains.

@@ -1,0 +1,16 @@
+#pragma once
+
+#include <functional>
+#include <noisestab/core/linear_sde.hpp>
+
+namespace noisestab::detail {
+
+/// The floating-point operations that follow_series_flow takes over this time.
+[[nodiscard]] double series_flow_work(const LinearSde& system, double time);
+
+/// log E|x|² after each interval, from E x(0)x(0)ᵀ = start·startᵀ, by the Taylor series over short steps. It never
+/// mixes entries that the system does not, so small entries keep their accuracy, as those of a convective flow must.
+[[nodiscard]] Vector follow_series_flow(const LinearSde& system, const Matrix& start, double interval, Index intervals,
+                                        const std::function<void()>& pulse);
+
+}  // namespace noisestab::detail
