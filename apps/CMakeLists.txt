@@ -1,60 +1,39 @@
-# A part of the program. Its headers are included as "<name>/file.hpp", by the targets that link it alone.
+# A part of the program, with the folders whose headers the targets that link it may include.
 function(noisestab_part name)
-  list(TRANSFORM ARGN PREPEND ${name}/)
-  add_library(noisestab_${name} STATIC ${ARGN})
+  add_library(noisestab_${name} STATIC)
   noisestab_settings(noisestab_${name})
-  set(view ${CMAKE_CURRENT_BINARY_DIR}/include/${name})
-  file(MAKE_DIRECTORY ${view})
-  file(CREATE_LINK ${CMAKE_CURRENT_SOURCE_DIR}/${name} ${view}/${name} SYMBOLIC)
-  target_include_directories(noisestab_${name} PUBLIC ${view})
+  foreach(folder ${ARGN})
+    noisestab_show_folder(noisestab_${name} PUBLIC ${folder})
+  endforeach()
 endfunction()
 
-noisestab_part(formats
-  binary.cpp
-  bracket_matrix.cpp
-  csv.cpp
-  limits.cpp
-  matlab.cpp
-  matrix_file.cpp
-  matrix_market.cpp
-  npy.cpp
-  npz.cpp
-  number.cpp
-  octave_text.cpp
-  output_folder.cpp
-  text.cpp
-  text_cells.cpp
-  text_matrix.cpp
-  variables.cpp)
+noisestab_part(formats formats output)
+noisestab_sources(noisestab_formats formats binary bracket_matrix limits matlab matrix_file matrix_market npy npz
+  number octave_text text text_cells text_matrix variables)
+noisestab_sources(noisestab_formats output csv output_folder)
 target_link_libraries(noisestab_formats PUBLIC noisestab_core fmt::fmt PRIVATE PkgConfig::matio ZLIB::ZLIB)
 
-noisestab_part(config
-  document.cpp
-  load.cpp
-  resolved.cpp
-  table_reader.cpp)
-target_link_libraries(noisestab_config PUBLIC noisestab_formats noisestab_static PRIVATE tomlplusplus::tomlplusplus)
-
-noisestab_part(experiments
-  footprint.cpp
-  plan.cpp
-  run.cpp
-  stabilizer.cpp
-  warnings.cpp)
-target_link_libraries(noisestab_experiments PUBLIC noisestab_config
-  PRIVATE noisestab_core_internal noisestab_stability_internal noisestab_sde_internal)
-
-noisestab_part(report
-  axis.cpp
-  figures.cpp
-  html.cpp
-  result_files.cpp
-  summary.cpp
-  svg.cpp
-  tables.cpp
-  words.cpp)
-target_link_libraries(noisestab_report PUBLIC noisestab_experiments PRIVATE nlohmann_json::nlohmann_json)
-target_compile_definitions(noisestab_report PUBLIC NOISESTAB_VERSION="${PROJECT_VERSION}")
+# All that reads a config, which the tests compile once more under the sanitizers, and then the rest of a study.
+noisestab_part(config config report study experiments)
+noisestab_part(study)
+noisestab_sources(noisestab_config config config config_writer document gain_list table_reader)
+noisestab_sources(noisestab_config study experiment_list study)
+noisestab_sources(noisestab_study report axis page phrases svg)
+noisestab_sources(noisestab_study study analysis driver modes_report plan result_files verdict)
+file(GLOB experiments CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} experiments/*/*.cpp)
+foreach(source ${experiments})
+  if(source MATCHES "/keys.cpp$")
+    target_sources(noisestab_config PRIVATE ${source})
+  else()
+    target_sources(noisestab_study PRIVATE ${source})
+  endif()
+endforeach()
+noisestab_quick_to_compile(noisestab_config)
+noisestab_quick_to_compile(noisestab_study)
+target_link_libraries(noisestab_config PUBLIC noisestab_formats noisestab_static nlohmann_json::nlohmann_json
+  PRIVATE noisestab_study tomlplusplus::tomlplusplus)
+target_link_libraries(noisestab_study PUBLIC noisestab_config)
+target_compile_definitions(noisestab_study PUBLIC NOISESTAB_VERSION="${PROJECT_VERSION}")
 
 if(NOISESTAB_BUILD_PYTHON)
   add_subdirectory(python)
@@ -63,26 +42,14 @@ if(NOT NOISESTAB_BUILD_PROGRAM)
   return()
 endif()
 
-noisestab_part(cluster
-  block_pool.cpp
-  checkpoint.cpp
-  cluster.cpp
-  coordinator.cpp
-  failure.cpp
-  worker.cpp)
-target_link_libraries(noisestab_cluster PUBLIC noisestab_experiments noisestab_core_internal)
-
-add_library(noisestab_cli OBJECT
-  cli/arguments.cpp
-  cli/command_support.cpp
-  cli/console.cpp
-  cli/hollow_command.cpp
-  cli/inspect_command.cpp
-  cli/main.cpp
-  cli/range_command.cpp
-  cli/study_commands.cpp)
+add_library(noisestab_cli OBJECT)
 noisestab_settings(noisestab_cli)
-target_link_libraries(noisestab_cli PUBLIC noisestab_report noisestab_cluster PRIVATE CLI11::CLI11 nlohmann_json::nlohmann_json)
+noisestab_quick_to_compile(noisestab_cli)
+noisestab_show_folder(noisestab_cli PUBLIC cluster)
+noisestab_sources(noisestab_cli cli arguments command_support console hollow_command inspect_command main
+  range_command study_commands)
+noisestab_sources(noisestab_cli cluster block_pool checkpoint cluster coordinator failure worker)
+target_link_libraries(noisestab_cli PUBLIC noisestab_study PRIVATE CLI11::CLI11)
 
 function(noisestab_program name with_mpi)
   if(with_mpi)

@@ -1,7 +1,8 @@
-# The three libraries for our own program and module, which also use their internals.
+# The three libraries for our own program and module, which also see how their work is planned and shared out.
 add_library(noisestab_static INTERFACE)
 target_include_directories(noisestab_static INTERFACE ${PROJECT_SOURCE_DIR}/include)
-target_link_libraries(noisestab_static INTERFACE noisestab_sde)
+target_link_libraries(noisestab_static INTERFACE noisestab_sde
+  noisestab_core_runtime noisestab_stability_runtime noisestab_sde_runtime)
 
 # And for users. It is a shared library that exports the public functions alone: a user's copies of Eigen's functions,
 # compiled for other instructions, must not take the place of ours.

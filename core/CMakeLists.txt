@@ -1,21 +1,9 @@
-noisestab_library(core
-  src/checks.cpp
-  src/congruence.cpp
-  src/equalize.cpp
-  src/hollow.cpp
-  src/hollow_search.cpp
-  src/job.cpp
-  src/joint_range.cpp
-  src/linalg.cpp
-  src/linear_sde.cpp
-  src/matrix_functions.cpp
-  src/neutral_vector.cpp
-  src/orthogonal_search.cpp
-  src/parallel.cpp
-  src/random_matrices.cpp
-  src/range_vector.cpp
-  src/rotation_kernels.cpp
-  src/schur.cpp
-  src/sylvester.cpp)
-noisestab_vector_sources(src/rotation_kernels.cpp)
+noisestab_library(core)
+noisestab_sources(noisestab_core src/model checks linear_sde)
+noisestab_sources(noisestab_core src/linalg decompositions matrix_functions random_matrices schur sylvester)
+noisestab_sources(noisestab_core src/hollow congruence equalize hollow hollow_search neutral_vector orthogonal_search
+  rotation_kernels)
+noisestab_sources(noisestab_core src/range joint_range range_vector)
+noisestab_sources(noisestab_core src/runtime job parallel)
+noisestab_vector_sources(src/hollow/rotation_kernels.cpp)
 target_link_libraries(noisestab_core PRIVATE PkgConfig::LAPACKE hwy::hwy Boost::headers)

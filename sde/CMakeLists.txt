@@ -1,27 +1,14 @@
-noisestab_library(sde
-  src/adaptive.cpp
-  src/adaptive_ensemble.cpp
-  src/circle_operator.cpp
-  src/ensemble.cpp
-  src/exponent_checks.cpp
-  src/exponent_pilot.cpp
-  src/kernels.cpp
-  src/known_exponents.cpp
-  src/lyapunov.cpp
-  src/moment_exponents.cpp
-  src/normals.cpp
-  src/path_tile.cpp
-  src/quantile_sketch.cpp
-  src/random.cpp
-  src/scheme_order.cpp
-  src/scheme_rate.cpp
-  src/statistics.cpp
-  src/step_limits.cpp
-  src/stepper.cpp
-  src/stepping.cpp
-  src/tile_operators.cpp
-  src/working_system.cpp)
-noisestab_vector_sources(src/kernels.cpp src/normals.cpp)
+noisestab_library(sde)
+noisestab_sources(noisestab_sde src/random normal_kernels normal_source)
+noisestab_sources(noisestab_sde src/simd kernels tile_operators)
+noisestab_sources(noisestab_sde src/schemes euler_maruyama explicit_scheme heun milstein scheme splitting
+  working_system)
+noisestab_sources(noisestab_sde src/steps scheme_rate step_limits stepping)
+noisestab_sources(noisestab_sde src/ensemble ensemble path_tile quantile_sketch statistics)
+noisestab_sources(noisestab_sde src/exponents circle_operator exponent_checks exponent_pilot known_exponents lyapunov
+  moment_exponents)
+noisestab_sources(noisestab_sde src/adaptive adaptive adaptive_ensemble)
+noisestab_sources(noisestab_sde src/runtime run_costs)
+noisestab_vector_sources(src/simd/kernels.cpp src/random/normal_kernels.cpp)
 target_link_libraries(noisestab_sde PUBLIC noisestab_stability
-  PRIVATE hwy::hwy noisestab_core_internal noisestab_stability_internal
-          Boost::headers)
+  PRIVATE hwy::hwy noisestab_core_internal noisestab_stability_internal Boost::headers)

@@ -1,43 +1,15 @@
-noisestab_library(stability
-  src/abscissa.cpp
-  src/analyser.cpp
-  src/block_flow.cpp
-  src/block_form.cpp
-  src/block_solver.cpp
-  src/block_stirrer.cpp
-  src/builders.cpp
-  src/certificate.cpp
-  src/coordinates.cpp
-  src/coupling_search.cpp
-  src/couplings.cpp
-  src/design.cpp
-  src/gain_curve.cpp
-  src/gain_intervals.cpp
-  src/gain_pencil.cpp
-  src/gain_search.cpp
-  src/krylov.cpp
-  src/low_rank_solver.cpp
-  src/modal.cpp
-  src/mode_flag.cpp
-  src/mode_groups.cpp
-  src/mode_partition.cpp
-  src/moment_flow.cpp
-  src/moment_operator.cpp
-  src/norm_minimizer.cpp
-  src/optimize.cpp
-  src/out_of_reach.cpp
-  src/packing.cpp
-  src/plant_modes.cpp
-  src/preconditioners.cpp
-  src/quasi_newton.cpp
-  src/resolvent.cpp
-  src/root_search.cpp
-  src/second_moment.cpp
-  src/series_flow.cpp
-  src/smoothed_abscissa.cpp
-  src/solver_choice.cpp
-  src/sweep.cpp
-  src/verifier.cpp
-  src/wide.cpp)
+noisestab_library(stability)
+noisestab_sources(noisestab_stability src/operator block_form moment_operator scaling symmetric_coordinates)
+noisestab_sources(noisestab_stability src/solvers block_solver krylov low_rank_solver preconditioners resolvent
+  root_search solver_choice)
+noisestab_sources(noisestab_stability src/proof abscissa abscissa_prover certificate double_double exact_transforms
+  gain_intervals out_of_reach verifier)
+noisestab_sources(noisestab_stability src/gain gain_pencil gain_scan gain_search rate_curve sweep)
+noisestab_sources(noisestab_stability src/moments block_flow moment_flow second_moment series_flow)
+noisestab_sources(noisestab_stability src/design design hollow_design)
+noisestab_sources(noisestab_stability src/modal block_stirrer modal mode_flag mode_groups mode_partition plant_modes)
+noisestab_sources(noisestab_stability src/optimize coupling_search couplings norm_minimizer optimize quasi_newton
+  smoothed_abscissa)
+noisestab_sources(noisestab_stability src/runtime analysis_memory)
 target_link_libraries(noisestab_stability PUBLIC noisestab_core
   PRIVATE PkgConfig::NLopt noisestab_core_internal Boost::headers)

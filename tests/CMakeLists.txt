@@ -11,8 +11,7 @@ function(noisestab_test_folder name)
   list(TRANSFORM arg_SOURCES PREPEND ${name}/)
   add_executable(${target} ${arg_SOURCES})
   noisestab_settings(${target})
-  target_compile_options(${target} PRIVATE -O1)
-  target_precompile_headers(${target} PRIVATE <Eigen/Dense> <gmock/gmock.h> <fmt/core.h>)
+  noisestab_quick_to_compile(${target})
   target_include_directories(${target} PRIVATE .)
   target_compile_definitions(${target} PRIVATE NOISESTAB_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
   target_link_libraries(${target} PRIVATE ${arg_LIBRARIES} Boost::headers GTest::gmock GTest::gtest_main)
@@ -24,8 +23,9 @@ noisestab_test_folder(core
   SOURCES hollow_search_test.cpp hollow_test.cpp job_test.cpp joint_range_test.cpp model_test.cpp
   LIBRARIES noisestab_core_internal)
 noisestab_test_folder(stability
-  SOURCES abscissa_test.cpp claims_test.cpp couplings_test.cpp design_test.cpp enclosure_test.cpp gain_test.cpp low_rank_test.cpp
-          matrix_free_test.cpp modal_test.cpp optimize_test.cpp reference_abscissa.cpp second_moment_test.cpp wide_test.cpp
+  SOURCES abscissa_test.cpp claims_test.cpp couplings_test.cpp design_test.cpp double_double_test.cpp
+          enclosure_test.cpp gain_test.cpp low_rank_test.cpp matrix_free_test.cpp modal_test.cpp optimize_test.cpp
+          reference_abscissa.cpp second_moment_test.cpp seams_test.cpp
   LIBRARIES noisestab_core_internal noisestab_stability_internal PkgConfig::GMP)
 noisestab_test_folder(sde
   SOURCES adaptive_test.cpp ensemble_test.cpp exponent_claims_test.cpp lyapunov_test.cpp random_test.cpp

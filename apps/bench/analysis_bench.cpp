@@ -1,7 +1,7 @@
-#include "linalg.hpp"
+#include "linalg/decompositions.hpp"
 #include "measure.hpp"
 #include "memory.hpp"
-#include "parallel.hpp"
+#include "runtime/parallel.hpp"
 
 namespace noisestab::bench {
 namespace {

@@ -2,11 +2,11 @@
 #include <filesystem>
 
 #include "formats/matrix_file.hpp"
-#include "linalg.hpp"
+#include "linalg/decompositions.hpp"
 #include "measure.hpp"
 #include "memory.hpp"
-#include "parallel.hpp"
 #include "program.hpp"
+#include "runtime/parallel.hpp"
 
 namespace noisestab::bench {
 namespace {

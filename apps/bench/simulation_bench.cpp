@@ -4,12 +4,12 @@
 #include <cstdio>
 #include <memory>
 
-#include "ensemble_runner.hpp"
 #include "formats/matrix_file.hpp"
 #include "measure.hpp"
 #include "memory.hpp"
 #include "plain_loop.hpp"
-#include "working_system.hpp"
+#include "runtime/planned_runs.hpp"
+#include "schemes/working_system.hpp"
 
 namespace noisestab::bench {
 namespace {

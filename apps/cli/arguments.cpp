@@ -22,7 +22,7 @@ std::variant<Arguments, int> parse_arguments(int argc, const char* const* argv) 
         ->check(CLI::Range(1, 4096));
     command.add_option("--format", arguments.format, "How matrices are written (default: mtx)")
         ->type_name("FORMAT")
-        ->transform(CLI::IsMember({"mtx", "npy", "mat", "csv"}, CLI::ignore_case));
+        ->transform(CLI::IsMember(written_formats(), CLI::ignore_case));
     command.add_flag("--quiet", arguments.quiet, "Print only warnings and errors");
     command.add_flag("--json", arguments.json, "Print the summary as JSON, and nothing else, on standard output");
   };

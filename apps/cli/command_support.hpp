@@ -2,9 +2,9 @@
 
 #include "arguments.hpp"
 #include "console.hpp"
-#include "experiments/study.hpp"
 #include "formats/matrix_data.hpp"
-#include "formats/output_folder.hpp"
+#include "output/output_folder.hpp"
+#include "study/plan.hpp"
 
 // What the commands share.
 

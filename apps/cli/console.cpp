@@ -9,7 +9,7 @@
 #include <stdexcept>
 
 #include "formats/text.hpp"
-#include "report/words.hpp"
+#include "report/phrases.hpp"
 
 namespace noisestab::app {
 namespace {

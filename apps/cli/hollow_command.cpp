@@ -4,7 +4,7 @@
 #include "commands.hpp"
 #include "formats/limits.hpp"
 
-#include "report/json.hpp"
+#include "output/json.hpp"
 
 namespace noisestab::app {
 namespace {

@@ -4,9 +4,8 @@
 #include "commands.hpp"
 #include "formats/limits.hpp"
 #include "formats/matrix_file.hpp"
-#include "linalg.hpp"
-#include "report/json.hpp"
-#include "report/words.hpp"
+#include "output/json.hpp"
+#include "report/phrases.hpp"
 
 namespace noisestab::app {
 namespace {
@@ -50,7 +49,7 @@ void inspect_command(const Arguments& arguments, Console& console) {
   const bool drift = square && matrix.imag.isZero(0);
   const bool stabilizable = drift && has_negative_trace(real);
   std::optional<Abscissa> abscissa;
-  if (drift && real.rows() <= kLargestAnalysed && detail::max_abs(real) < 1e299)
+  if (drift && real.rows() <= kLargestAnalysed && real.cwiseAbs().maxCoeff() < 1e299)
     abscissa = drift_abscissa(real, {1e-7});
 
   if (arguments.json) {

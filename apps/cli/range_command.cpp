@@ -3,12 +3,12 @@
 #include "command_support.hpp"
 #include "commands.hpp"
 #include "config/names.hpp"
-#include "formats/csv.hpp"
 #include "formats/limits.hpp"
+#include "output/csv.hpp"
 
 #include "formats/number.hpp"
 #include "formats/text_cells.hpp"
-#include "report/json.hpp"
+#include "output/json.hpp"
 #include "report/plot.hpp"
 
 namespace noisestab::app {

@@ -6,7 +6,7 @@
 #include <mutex>
 #include <thread>
 
-#include "job.hpp"
+#include "runtime/job.hpp"
 
 namespace noisestab::app {
 

@@ -3,9 +3,9 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <noisestab/sde/stepping.hpp>
 #include <set>
 
-#include "config/resolved.hpp"
 #include "formats/limits.hpp"
 #include "formats/text.hpp"
 
@@ -18,10 +18,8 @@ constexpr std::string_view kFormat = "1";
 
 }  // namespace
 
-Checkpoint::Checkpoint(const OutputFolder& folder, const Config& config, bool resume, double interval_seconds)
-    : folder_(folder),
-      content_{resolved_config(config, true).checksums, instruction_set(), {}},
-      interval_(interval_seconds) {
+Checkpoint::Checkpoint(const OutputFolder& folder, Checksums settings, bool resume, double interval_seconds)
+    : folder_(folder), content_{std::move(settings), instruction_set(), {}}, interval_(interval_seconds) {
   if (!std::filesystem::exists(path())) {
     if (resume) notes_.push_back(fmt::format("there is no {}, so the run starts from the beginning", path().string()));
     return;

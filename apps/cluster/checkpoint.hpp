@@ -2,9 +2,8 @@
 
 #include <chrono>
 
-#include "config/config.hpp"
-#include "formats/output_folder.hpp"
-#include "job.hpp"
+#include "output/output_folder.hpp"
+#include "runtime/job.hpp"
 
 namespace noisestab::app {
 
@@ -15,6 +14,9 @@ namespace noisestab::app {
 /// new format, and the old one must still be read.
 class Checkpoint {
  public:
+  /// As in ResolvedConfig.
+  using Checksums = std::vector<std::pair<std::string, std::uint64_t>>;
+
   struct Progress {
     friend void transfer(detail::Archive& archive, Progress& p) { archive(p.blocks, p.folded, p.total); }
 
@@ -26,7 +28,7 @@ class Checkpoint {
 
   /// Reads the folder's file, if there is one. Throws InputError, and leaves it in place, if it is damaged, belongs to
   /// other input, or `resume` is not set.
-  Checkpoint(const OutputFolder& folder, const Config& config, bool resume, double interval_seconds);
+  Checkpoint(const OutputFolder& folder, Checksums settings, bool resume, double interval_seconds);
 
   [[nodiscard]] const std::vector<std::string>& notes() const { return notes_; }
   [[nodiscard]] std::filesystem::path path() const;
@@ -44,7 +46,7 @@ class Checkpoint {
   struct Content {
     friend void transfer(detail::Archive& archive, Content& c) { archive(c.checksums, c.instruction_set, c.jobs); }
 
-    std::vector<std::pair<std::string, std::uint64_t>> checksums;
+    Checksums checksums;
     std::string instruction_set;
     std::vector<Progress> jobs;
   };

@@ -8,7 +8,6 @@
 
 #include "cluster/block_pool.hpp"
 #include "cluster/failure.hpp"
-#include "config/resolved.hpp"
 
 namespace noisestab::app {
 namespace {
@@ -65,13 +64,13 @@ class Dealer {
 
 }  // namespace
 
-Coordinator::Coordinator(Cluster& cluster, const Config& config, int threads, Checkpoint& checkpoint)
+Coordinator::Coordinator(Cluster& cluster, std::string config, int threads, Checkpoint& checkpoint)
     : cluster_(cluster), checkpoint_(checkpoint) {
   for (const int own : cluster.threads) threads_.push_back(detail::thread_count({threads > 0 ? threads : own}));
   facts_.threads = threads_[0];
   facts_.ranks = cluster.size;
   catch_interrupts();
-  if (cluster.size > 1) cluster.send_to_all({Message::Kind::start, threads, resolved_config(config, true).toml});
+  if (cluster.size > 1) cluster.send_to_all({Message::Kind::start, threads, std::move(config)});
 }
 
 Stages Coordinator::watching(Stages stages) {

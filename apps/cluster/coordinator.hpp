@@ -2,7 +2,7 @@
 
 #include "cluster/checkpoint.hpp"
 #include "cluster/cluster.hpp"
-#include "experiments/study.hpp"
+#include "study/driver.hpp"
 
 namespace noisestab::app {
 
@@ -10,8 +10,8 @@ namespace noisestab::app {
 /// where that has them, and saved to it. SIGINT or SIGTERM on any rank saves it and throws Failure.
 class Coordinator : private detail::JobRunner {
  public:
-  /// Starts the other ranks on the config. `threads` is for each rank, or 0.
-  Coordinator(Cluster& cluster, const Config& config, int threads, Checkpoint& checkpoint);
+  /// Starts the other ranks on the config's text, which needs no files. `threads` is for each rank, or 0.
+  Coordinator(Cluster& cluster, std::string config, int threads, Checkpoint& checkpoint);
 
   /// The same stages, which also look out for interrupts and due checkpoints whenever they make progress.
   [[nodiscard]] Stages watching(Stages stages);

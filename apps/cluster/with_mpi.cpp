@@ -9,7 +9,7 @@
 #include <thread>
 
 #include "cluster/cluster.hpp"
-#include "parallel.hpp"
+#include "runtime/parallel.hpp"
 
 namespace noisestab::app {
 namespace {

@@ -20,7 +20,7 @@ class Worker : private detail::JobRunner {
     Execution execution{start.number > 0 ? static_cast<int>(start.number) : cluster_.threads[cluster_.rank]};
     const Stages stages = [&](const std::string& /*name*/) { return execution; };
     const detail::RunnerScope scope(this);
-    (void)run_plan(make_plan(parse_config(start.bytes, "config", {}), stages), stages);
+    follow_study(parse_study(start.bytes, "config", {}), stages);
   }
 
  private:

@@ -32,6 +32,8 @@ class TableReader {
   void require(std::string_view key, std::string_view example);
   /// Records "place: table.key <message>", at the key if it is there and else at the table.
   void complain(std::string_view key, std::string_view message);
+  /// Records something that the user should know, and that is no problem.
+  void note(std::string message) { context_.notes.push_back(std::move(message)); }
   /// Records every key that nobody asked for, with the nearest known one.
   void reject_unknown_keys();
 

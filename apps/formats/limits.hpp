@@ -1,7 +1,7 @@
 #pragma once
 
 #include <cstdint>
-#include <noisestab/core/types.hpp>
+#include <stdexcept>
 #include <string>
 #include <string_view>
 
@@ -17,17 +17,17 @@ class InputError : public std::invalid_argument {
 
 #ifdef FUZZING_BUILD_MODE_UNSAFE_FOR_PRODUCTION
 // A fuzzer should spend its time on the parsers, not on filling large matrices.
-inline constexpr Index kMostRows = 200;
+inline constexpr std::int64_t kMostRows = 200;
 inline constexpr std::uintmax_t kLargestMatrixFile = std::uintmax_t{1} << 20;
 #else
-inline constexpr Index kMostRows = 20'000;
+inline constexpr std::int64_t kMostRows = 20'000;
 inline constexpr std::uintmax_t kLargestMatrixFile = std::uintmax_t{4} << 30;
 #endif
 inline constexpr std::uintmax_t kLargestConfig = std::uintmax_t{16} << 20;
 inline constexpr int kDeepestNesting = 32;
-inline constexpr Index kMostSystems = 1000;
-inline constexpr Index kMostGains = 100'000;
-inline constexpr Index kMostRecords = 1'000'000;
+inline constexpr std::int64_t kMostSystems = 1000;
+inline constexpr std::int64_t kMostGains = 100'000;
+inline constexpr std::int64_t kMostRecords = 1'000'000;
 inline constexpr std::int64_t kMostPaths = 1'000'000'000'000'000;
 inline constexpr double kLargestOutput = 8.0 * (1 << 30);
 

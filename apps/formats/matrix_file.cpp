@@ -2,6 +2,9 @@
 
 #include <fmt/format.h>
 
+#include <algorithm>
+#include <array>
+
 #include "formats/binary.hpp"
 #include "formats/bracket_matrix.hpp"
 #include "formats/limits.hpp"
@@ -25,32 +28,6 @@ MatrixData checked_finite(MatrixData matrix, const Source& source) {
   return matrix;
 }
 
-void require_no_variable(const Source& source) {
-  if (source.variable.empty()) return;
-  throw InputError(
-      fmt::format("{}: this format holds one matrix without a name; leave out :{}.", source.file, source.variable));
-}
-
-MatrixData parse_text(std::string bytes, const Source& source) {
-  std::vector<std::string> notes;
-  const std::string text = decode_text(std::move(bytes), source.file, notes);
-  const bool octave = is_octave_text(text);
-  if (!octave) require_no_variable(source);
-  // Without its banner, a list of coordinates would pass for a table.
-  if (lowercase(source.file).ends_with(".mtx") && !is_matrix_market(text)) {
-    throw InputError(
-        fmt::format("{}:1: the banner %%MatrixMarket is missing; restore it or, if this is a plain table, end the "
-                    "file's name in .txt.",
-                    source.file));
-  }
-  MatrixData matrix = octave                    ? parse_octave_text(text, source)
-                      : is_matrix_market(text)  ? parse_matrix_market(text, source.file)
-                      : is_bracket_matrix(text) ? parse_bracket_matrix(text, source.file)
-                                                : parse_text_matrix(text, source.file);
-  matrix.notes.insert(matrix.notes.begin(), notes.begin(), notes.end());
-  return matrix;
-}
-
 std::string to_csv(const MatrixData& matrix) {
   std::string text;
   for (Index row = 0; row < matrix.real.rows(); ++row) {
@@ -61,6 +38,87 @@ std::string to_csv(const MatrixData& matrix) {
     }
   }
   return text;
+}
+
+/// What a format's reader is given.
+enum class Content {
+  /// The bytes, inflated if need be.
+  bytes,
+  /// The same, but the reader opens the file itself, which must hold just them.
+  file,
+  /// The bytes decoded to UTF-8, once no other format has claimed them.
+  text,
+};
+
+struct Format {
+  /// For --format, and as the ending of the files that we write.
+  std::string_view name;
+  Content content;
+  /// Whether FILE:NAME picks one of several matrices.
+  bool has_variables;
+  bool (*detect)(std::string_view content);
+  MatrixData (*read)(std::string_view content, const Source& source);
+  /// Null if it is only read.
+  std::string (*write)(const MatrixData& matrix, std::string_view variable) = nullptr;
+};
+
+template <auto kParse>
+MatrixData read_unnamed(std::string_view content, const Source& source) {
+  return kParse(content, source.file);
+}
+
+template <auto kWrite>
+std::string write_unnamed(const MatrixData& matrix, std::string_view /*variable*/) {
+  return kWrite(matrix);
+}
+
+bool is_npy(std::string_view bytes) { return bytes.starts_with(kNpyMagic); }
+bool is_zip(std::string_view bytes) { return bytes.starts_with("PK\x03\x04") || bytes.starts_with("PK\x05\x06"); }
+bool is_any_text(std::string_view /*text*/) { return true; }
+
+/// The first that detects a file reads it. A .mat file has no signature, so it follows the binary formats that have
+/// one.
+constexpr std::array kFormats{
+    Format{"octave", Content::text, true, is_octave_text, parse_octave_text},
+    Format{"mtx", Content::text, false, is_matrix_market, read_unnamed<parse_matrix_market>,
+           write_unnamed<to_matrix_market>},
+    Format{"npz", Content::bytes, true, is_zip, parse_npz},
+    Format{"npy", Content::bytes, false, is_npy, read_unnamed<parse_npy>, write_unnamed<to_npy>},
+    Format{"mat", Content::file, true, is_matlab, read_matlab, to_matlab},
+    Format{"brackets", Content::text, false, is_bracket_matrix, read_unnamed<parse_bracket_matrix>},
+    Format{"csv", Content::text, false, is_any_text, read_unnamed<parse_text_matrix>, write_unnamed<to_csv>},
+};
+
+MatrixData read_in(const Format& format, std::string_view content, const Source& source) {
+  if (!format.has_variables && !source.variable.empty()) {
+    throw InputError(
+        fmt::format("{}: this format holds one matrix without a name; leave out :{}.", source.file, source.variable));
+  }
+  // Without its banner, a list of coordinates would pass for a table.
+  if (format.content == Content::text && format.name != "mtx" && lowercase(source.file).ends_with(".mtx")) {
+    throw InputError(
+        fmt::format("{}:1: the banner %%MatrixMarket is missing; restore it or, if this is a plain table, end the "
+                    "file's name in .txt.",
+                    source.file));
+  }
+  return checked_finite(format.read(content, source), source);
+}
+
+MatrixData read_any(std::string bytes, const Source& source, bool on_disk) {
+  if (bytes.starts_with("\x1f\x8b")) {
+    bytes = Bytes(bytes, source.file).inflated(Bytes::Wrapping::gzip, kLargestMatrixFile);
+    on_disk = false;
+  }
+  for (const Format& format : kFormats) {
+    const bool suits = format.content == Content::bytes || (format.content == Content::file && on_disk);
+    if (suits && format.detect(bytes)) return read_in(format, bytes, source);
+  }
+  std::vector<std::string> notes;
+  const std::string text = decode_text(std::move(bytes), source.file, notes);
+  const auto detects = [&](const Format& format) { return format.content == Content::text && format.detect(text); };
+  MatrixData matrix = read_in(*std::ranges::find_if(kFormats, detects), text, source);
+  matrix.notes.insert(matrix.notes.begin(), notes.begin(), notes.end());
+  return matrix;
 }
 
 }  // namespace
@@ -75,29 +133,26 @@ Source split_source(const std::string& text) {
   return {text.substr(0, colon), text.substr(colon + 1)};
 }
 
-MatrixData parse_matrix(std::string bytes, const Source& source) {
-  if (bytes.starts_with("\x1f\x8b"))
-    bytes = Bytes(bytes, source.file).inflated(Bytes::Wrapping::gzip, kLargestMatrixFile);
-  if (bytes.starts_with("PK\x03\x04") || bytes.starts_with("PK\x05\x06"))
-    return checked_finite(parse_npz(bytes, source), source);
-  if (!bytes.starts_with(kNpyMagic)) return checked_finite(parse_text(std::move(bytes), source), source);
-  require_no_variable(source);
-  return checked_finite(parse_npy(bytes, source.file), source);
-}
+MatrixData parse_matrix(std::string bytes, const Source& source) { return read_any(std::move(bytes), source, false); }
 
 MatrixData read_matrix(const std::filesystem::path& path) {
   const Source source = split_source(path.string());
-  std::string bytes = read_file(source.file, kLargestMatrixFile);
-  // In another format, a few bytes could look like the unsigned header of a .mat file by chance.
-  const bool other = bytes.starts_with(kNpyMagic) || bytes.starts_with("PK") || bytes.starts_with("\x1f\x8b");
-  return !other && is_matlab(bytes) ? checked_finite(read_matlab(bytes, source), source)
-                                    : parse_matrix(std::move(bytes), source);
+  return read_any(read_file(source.file, kLargestMatrixFile), source, true);
+}
+
+std::vector<std::string> written_formats() {
+  std::vector<std::string> names;
+  for (const Format& format : kFormats) {
+    if (format.write != nullptr) names.emplace_back(format.name);
+  }
+  return names;
 }
 
 std::string to_format(const MatrixData& matrix, std::string_view format, std::string_view variable) {
-  if (format == "npy") return to_npy(matrix);
-  if (format == "mat") return to_matlab(matrix, variable);
-  return format == "csv" ? to_csv(matrix) : to_matrix_market(matrix);
+  const auto* found = std::ranges::find(kFormats, format, &Format::name);
+  if (found == kFormats.end() || found->write == nullptr)
+    throw std::invalid_argument(fmt::format("The format {} is not one that can be written.", format));
+  return found->write(matrix, variable);
 }
 
 }  // namespace noisestab::app

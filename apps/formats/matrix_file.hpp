@@ -16,8 +16,10 @@ namespace noisestab::app {
 /// The same for a file's bytes, in any format but binary .mat.
 [[nodiscard]] MatrixData parse_matrix(std::string bytes, const Source& source);
 
-/// The file in a format that is named by its ending: mtx, npy, mat or csv. Numbers read back exactly.
-/// Only .mat stores the variable's name.
+/// The endings of the formats that can be written.
+[[nodiscard]] std::vector<std::string> written_formats();
+
+/// The file in one of those. Numbers read back exactly. Only .mat stores the variable's name.
 [[nodiscard]] std::string to_format(const MatrixData& matrix, std::string_view format, std::string_view variable);
 
 }  // namespace noisestab::app

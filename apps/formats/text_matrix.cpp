@@ -41,9 +41,9 @@ bool counts_up(std::span<const Cell> cells) {
 
 /// The last line tells how many columns there are. Lines above the first that looks like it are titles or a header.
 /// Where numbers may be labels, the reading that gives a square matrix wins.
-class TableReader {
+class TextTableReader {
  public:
-  TableReader(std::string_view text, std::string_view name) : name_(name) {
+  TextTableReader(std::string_view text, std::string_view name) : name_(name) {
     LineReader reader(text);
     for (Line line; reader.next(line);) {
       line.text = without_remarks(line.text);
@@ -188,6 +188,8 @@ class TableReader {
 
 }  // namespace
 
-MatrixData parse_text_matrix(std::string_view text, std::string_view name) { return TableReader(text, name).read(); }
+MatrixData parse_text_matrix(std::string_view text, std::string_view name) {
+  return TextTableReader(text, name).read();
+}
 
 }  // namespace noisestab::app

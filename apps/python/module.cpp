@@ -1,8 +1,8 @@
 #include <pybind11/stl/filesystem.h>
 
 #include "bridge.hpp"
-#include "parallel.hpp"
-#include "report/result_files.hpp"
+#include "runtime/parallel.hpp"
+#include "study/driver.hpp"
 
 namespace noisestab::python {
 namespace {
@@ -13,24 +13,17 @@ py::object run_config(const Path& file, const std::vector<std::string>& settings
                       int threads) {
   std::vector<std::string> messages;
   const std::string summary = released(threads, [&](const Execution& execution) {
-    const auto started = std::chrono::steady_clock::now();
-    app::Config config = app::load_config(file, settings);
-    messages = config.notes;
-    app::RunFacts facts{.threads = detail::thread_count(execution)};
-    app::require_room(config, facts.threads);
+    const int threads_used = detail::thread_count(execution);
+    const auto keep = [&](const std::string& message) { messages.push_back(message); };
+    const app::FrontEnd front_end{.stages = [&](const std::string& /*name*/) { return execution; },
+                                  .note = keep,
+                                  .inform = [](const std::string& /*line*/) {},
+                                  .warn = keep,
+                                  .facts = [&] { return app::RunFacts{.threads = threads_used}; }};
+    app::Study study = app::load_study(file, settings);
+    app::admit(study, threads_used, front_end);
     app::OutputFolder folder(out.value_or("results" / file.stem()));
-
-    const app::Stages stages = [&](const std::string& /*name*/) { return execution; };
-    const app::Plan plan = app::make_plan(std::move(config), stages);
-    const app::Results results = app::run_plan(plan, stages);
-    for (const app::Warning& warning : results.warnings) messages.push_back(warning.message);
-
-    facts.seconds = std::chrono::duration<double>(std::chrono::steady_clock::now() - started).count();
-    std::string json = app::summary_json(plan, results, "mtx");
-    app::stage_results(plan, results, facts, "mtx", folder);
-    folder.stage("summary.json", json);
-    std::ranges::move(folder.commit(), std::back_inserter(messages));
-    return json;
+    return app::run_study(std::move(study), folder, "mtx", front_end).json;
   });
   for (const std::string& message : messages) warn(message);
   return py::module_::import("json").attr("loads")(summary);

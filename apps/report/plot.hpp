@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -67,6 +68,23 @@ struct Plot {
   /// Room to the left and right of the data, as a fraction of its range.
   double x_margin = 0;
 };
+
+/// One number from each item.
+template <class Range, class Pick>
+[[nodiscard]] std::vector<double> column(const Range& range, const Pick& pick) {
+  std::vector<double> values;
+  values.reserve(range.size());
+  for (const auto& item : range) values.push_back(std::invoke(pick, item));
+  return values;
+}
+
+/// The curve of the k-th of several named things. Dashes tell them apart in print too.
+[[nodiscard]] inline Curve nth_curve(std::size_t k, const std::string& name, std::vector<double> x,
+                                     std::vector<double> y) {
+  constexpr std::size_t kMostInLegend = 12;
+  constexpr Stroke kStrokes[]{Stroke::solid, Stroke::dashed, Stroke::dash_dotted, Stroke::dotted};
+  return {k < kMostInLegend ? name : "", std::move(x), std::move(y), static_cast<int>(k), kStrokes[k % 4]};
+}
 
 /// A standalone SVG document, which can also stand inside HTML.
 [[nodiscard]] std::string to_svg(const Plot& plot);

@@ -1,16 +1,16 @@
 #include <gmock/gmock.h>
 
-#include "config/resolved.hpp"
-#include "formats/csv.hpp"
 #include "formats/limits.hpp"
-#include "formats/output_folder.hpp"
+#include "output/csv.hpp"
+#include "output/output_folder.hpp"
+#include "study/study.hpp"
 
 namespace noisestab::test {
 namespace {
 
 constexpr std::string_view kSystem = "[[system]]\ndrift = [[1, 0], [0, -2]]\n";
 
-app::Config config_of(const std::string& text) { return app::parse_config(std::string(kSystem) + text, "c.toml", {}); }
+app::Study config_of(const std::string& text) { return app::parse_study(std::string(kSystem) + text, "c.toml", {}); }
 
 auto refused_with(const std::string& words) {
   return testing::ThrowsMessage<app::InputError>(testing::HasSubstr(words));
@@ -18,14 +18,13 @@ auto refused_with(const std::string& words) {
 
 TEST(Config, TakesChoicesAndCountsAsPeopleTypeThem) {
   for (const std::string word : {"Itô", "ITO", "ito", "It\xf4", "Ito\u0302"}) {
-    EXPECT_EQ(config_of("noise = [[0, 1], [0, 0]]\r\ncalculus = '" + word + "'\r").systems[0].plant.calculus(),
+    EXPECT_EQ(config_of("noise = [[0, 1], [0, 0]]\r\ncalculus = '" + word + "'\r").config.systems[0].plant.calculus(),
               Calculus::ito);
   }
-  const app::MonteCarloConfig run =
-      config_of("[monte_carlo]\nend_time = 2\npaths = 1e6\nscheme = 'Euler–Maruyama'\nstep = 'Auto'")
-          .monte_carlo.value_or(app::MonteCarloConfig{});
-  EXPECT_EQ(run.simulation.paths, 1'000'000);
-  EXPECT_EQ(run.simulation.stepping.scheme, Scheme::euler_maruyama);
+  EXPECT_THAT(app::resolved_config(
+                  config_of("[monte_carlo]\nend_time = 2\npaths = 1e6\nscheme = 'Euler–Maruyama'\nstep = 'Auto'"))
+                  .toml,
+              testing::HasSubstr("paths = 1000000\nend_time = 2\nscheme = \"euler-maruyama\"\nstep = \"auto\"\n"));
 }
 
 TEST(Config, SaysHowToQuoteAWindowsPath) {
@@ -46,9 +45,9 @@ TEST(Config, EnforcesItsLimits) {
 
 TEST(Names, StayTextEverywhere) {
   const std::string name = "=cmd|\"/c\"\\\n<b>é";
-  app::Config config = config_of("");
-  config.title = config.systems[0].name = name;
-  const app::Config again = app::parse_config(app::resolved_config(config).toml, "r.toml", {});
+  app::Study study = config_of("");
+  study.config.title = study.config.systems[0].name = name;
+  const app::Config again = app::parse_study(app::resolved_config(study).toml, "r.toml", {}).config;
   EXPECT_EQ(again.title, name);
   EXPECT_EQ(again.systems[0].name, name);
 

@@ -1,7 +1,7 @@
 #include <noisestab/core/hollow.hpp>
 
 #include "core/hollow_checks.hpp"
-#include "neutral_vector.hpp"
+#include "hollow/neutral_vector.hpp"
 
 namespace noisestab::test {
 namespace {

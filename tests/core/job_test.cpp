@@ -1,4 +1,4 @@
-#include "job.hpp"
+#include "runtime/job.hpp"
 
 #include <gtest/gtest.h>
 

@@ -1,7 +1,7 @@
 #include <noisestab/core/joint_range.hpp>
 
 #include "core/hollow_checks.hpp"
-#include "linalg.hpp"
+#include "linalg/decompositions.hpp"
 
 namespace noisestab::test {
 namespace {

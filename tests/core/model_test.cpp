@@ -1,7 +1,7 @@
 #include <gtest/gtest.h>
 
-#include "linalg.hpp"
-#include "matrix_functions.hpp"
+#include "linalg/decompositions.hpp"
+#include "linalg/matrix_functions.hpp"
 #include "support/systems.hpp"
 
 namespace noisestab::test {

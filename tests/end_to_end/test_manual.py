@@ -23,7 +23,7 @@ def run_session(text):
     for command, shown in re.findall(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", text, re.M):
         printed = subprocess.run(command.replace("./dev run", "noisestab run"), shell=True, env=environment,
                                  stdout=subprocess.PIPE, stderr=subprocess.STDOUT, encoding="utf-8")
-        assert printed.returncode == 0 or shown, printed.stdout
+        assert printed.returncode == 0, printed.stdout
         for line in shown.splitlines():
             assert line == "..." or any(same_line(line, other) for other in printed.stdout.splitlines()), \
                 f"{command}\n{line}\n{printed.stdout}"
@@ -45,13 +45,12 @@ def test_the_examples_do_what_the_page_shows(page):
 
 
 def test_the_reference_names_every_key_and_warning():
-    def source(name):
-        return (ROOT / name).read_text("utf-8")
-
-    reference = source("docs/config.md")
-    for key in re.findall(r'table\.\w+(?:<\w+>)?\("(\w+)"', source("apps/config/load.cpp")):
-        assert f"`{key}`" in reference
-    reference = source("docs/results.md") + source("docs/simulation.md")
-    writers = source("apps/report/summary.cpp") + source("apps/experiments/warnings.cpp")
-    for key in re.findall(r'\{"([a-z_]+)",', writers):
-        assert f"`{key}`" in reference
+    source = "".join(path.read_text("utf-8") for folder in ("config", "study", "experiments")
+                     for path in (ROOT / "apps" / folder).rglob("*.cpp"))
+    for pattern, pages, known in [
+            (r'(?:table|root)\.\w+(?:<\w+>)?\("(\w+)"', ["config"], {"seed", "drift", "gains", "burn_in", "power"}),
+            (r'[{\[]"([a-z_]+)"[,\]]', ["config", "results", "simulation"], {"verdict", "heavy_tail", "stderr"})]:
+        keys = set(re.findall(pattern, source))
+        reference = "".join((ROOT / "docs" / f"{page}.md").read_text("utf-8") for page in pages)
+        assert keys >= known
+        assert [key for key in keys if not re.search(rf'`[\["]*{key}[\]"]*`', reference)] == []

@@ -8,11 +8,10 @@ foreach(part formats config)
   target_sources(noisestab_sanitized_readers PRIVATE ${sources})
 endforeach()
 set_target_properties(noisestab_sanitized_readers PROPERTIES EXPORT_COMPILE_COMMANDS OFF)  # linted as the originals
-target_include_directories(noisestab_sanitized_readers PUBLIC ${PROJECT_SOURCE_DIR}/apps
-  $<TARGET_PROPERTY:noisestab_static,INTERFACE_INCLUDE_DIRECTORIES>)
+target_include_directories(noisestab_sanitized_readers PUBLIC ${PROJECT_SOURCE_DIR}/apps)
 target_compile_options(noisestab_sanitized_readers PUBLIC ${sanitizers} -O0 -UNDEBUG -D_GLIBCXX_ASSERTIONS)
 target_link_options(noisestab_sanitized_readers PUBLIC ${sanitizers})
-target_link_libraries(noisestab_sanitized_readers PUBLIC noisestab_core fmt::fmt
+target_link_libraries(noisestab_sanitized_readers PUBLIC noisestab_study fmt::fmt
   PRIVATE PkgConfig::matio ZLIB::ZLIB tomlplusplus::tomlplusplus)
 
 add_custom_target(noisestab_fuzzers)

@@ -3,8 +3,8 @@
 #include <noisestab/sde/adaptive.hpp>
 #include <noisestab/sde/lyapunov.hpp>
 
-#include "known_exponents.hpp"
-#include "linalg.hpp"
+#include "exponents/known_exponents.hpp"
+#include "linalg/decompositions.hpp"
 #include "support/structured_systems.hpp"
 
 // One property for each claim that a run makes about exponents and the adaptive gain.

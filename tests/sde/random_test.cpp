@@ -1,8 +1,8 @@
 #include <algorithm>
 #include <numbers>
 
-#include "normals.hpp"
-#include "random.hpp"
+#include "random/normal_kernels.hpp"
+#include "random/normal_source.hpp"
 #include "sde/instruction_sets.hpp"
 #include "support/systems.hpp"
 

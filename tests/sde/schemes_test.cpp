@@ -1,5 +1,5 @@
-#include "matrix_functions.hpp"
-#include "path_tile.hpp"
+#include "ensemble/path_tile.hpp"
+#include "linalg/matrix_functions.hpp"
 #include "sde/instruction_sets.hpp"
 #include "support/systems.hpp"
 
@@ -41,7 +41,7 @@ Matrix library_ends(const LinearSde& system, Scheme scheme, double step, Index s
   detail::Tile x(n);
   for (Index i = 0; i < n; ++i) x[i].fill(basis.col(i).sum());
   detail::Scratch scratch(n);
-  detail::make_stepper(working, scheme, step)->advance(x, normals, steps, true, true, scratch);
+  detail::make_stepper(working, scheme, {step})->advance(x, normals, steps, true, true, scratch);
   return basis * Eigen::Map<const Matrix>(detail::lanes(x), kTile, n).transpose();
 }
 
@@ -164,6 +164,23 @@ TEST_P(EveryScheme, ConvergesWithTheOrdersThatItReports) {
 INSTANTIATE_TEST_SUITE_P(Schemes, EveryScheme,
                          testing::Values(Scheme::splitting, Scheme::euler_maruyama, Scheme::milstein, Scheme::heun),
                          testing::PrintToStringParamName());
+
+TEST_P(EveryScheme, TakesIncrementsThatAreNotBrownian) {
+  // With ΔW = ξ·h for a constant ξ, and a channel whose square vanishes, the equation is x′ = (A + ξN)x.
+  struct Steady : detail::IncrementSource {
+    std::span<const detail::Row> take(std::ptrdiff_t count) override {
+      return rows = detail::Tile(count, detail::filled_row(0.02));
+    }
+    detail::Tile rows;
+  } steady;
+  const LinearSde system(Matrix{{0, 1}, {-1, 0}}, {Matrix{{0, 0}, {-1.5, 0}}}, Calculus::stratonovich);
+  detail::ScaledTile tile(2);
+  tile.x[0].fill(1);
+  detail::Scratch scratch(2);
+  detail::advance_tiles(*detail::make_stepper(detail::WorkingSystem(system), GetParam(), {1e-4, 0.02}), {&tile, 1},
+                        10'000, steady, scratch, [](double) {});
+  EXPECT_NEAR(detail::with_exponent(tile.x[0][7], tile.exponents[7]), std::cos(2.0), 2e-4);
+}
 
 }  // namespace
 }  // namespace noisestab::test

@@ -1,8 +1,10 @@
-#include "statistics.hpp"
+#include "ensemble/statistics.hpp"
 
 #include <gtest/gtest.h>
 
-#include "quantile_sketch.hpp"
+#include <map>
+
+#include "ensemble/quantile_sketch.hpp"
 #include "support/systems.hpp"
 
 namespace noisestab::test {
@@ -44,6 +46,18 @@ TEST(Statistics, MergedPartsGiveTheSamplesOwnMomentsAndQuantiles) {
       }
     }
   }
+}
+
+TEST(Statistics, StudentsQuantileHoldsItsClosedFormsAndSciPysValues) {
+  EXPECT_NEAR(detail::student_quantile_9995(1), std::tan(0.4995 * std::numbers::pi), 1e-7);
+  EXPECT_NEAR(detail::student_quantile_9995(2), 0.999 * std::sqrt(2 / (1 - 0.999 * 0.999)), 1e-9);
+  for (const auto& [degrees, value] : std::map<std::int64_t, double>{{5, 6.8688266399},
+                                                                     {30, 3.6459586350},
+                                                                     {255, 3.3290876552},
+                                                                     {1000, 3.3002826484},
+                                                                     {1001, 3.3002728761},
+                                                                     {1000000, 3.2905364612}})
+    EXPECT_NEAR(detail::student_quantile_9995(degrees), value, 1e-7) << degrees;
 }
 
 }  // namespace

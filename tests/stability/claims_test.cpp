@@ -5,7 +5,7 @@
 #include <noisestab/stability/gain.hpp>
 #include <noisestab/stability/second_moment.hpp>
 
-#include "linalg.hpp"
+#include "linalg/decompositions.hpp"
 #include "support/structured_systems.hpp"
 
 // One property for each claim that a run makes about bounds, gains and the exact curve.

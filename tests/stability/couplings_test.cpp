@@ -3,16 +3,13 @@
 #include <noisestab/stability/abscissa.hpp>
 #include <noisestab/stability/couplings.hpp>
 
-#include "linalg.hpp"
-#include "out_of_reach.hpp"
-#include "smoothed_abscissa.hpp"
+#include "linalg/decompositions.hpp"
+#include "optimize/smoothed_abscissa.hpp"
+#include "proof/out_of_reach.hpp"
 #include "support/plant_families.hpp"
 
 namespace noisestab::test {
 namespace {
-
-constexpr StabilizerKind kNoise = StabilizerKind::noise;
-constexpr StabilizerKind kRotation = StabilizerKind::rotation;
 
 Matrix entry(Index i, Index j, Index n = 3) { return Vector::Unit(n, i) * Vector::Unit(n, j).transpose(); }
 Matrix plane(Index i, Index j, Index n = 3) { return entry(j, i, n) - entry(i, j, n); }

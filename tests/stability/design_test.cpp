@@ -3,7 +3,7 @@
 #include <noisestab/stability/abscissa.hpp>
 #include <noisestab/stability/design.hpp>
 
-#include "linalg.hpp"
+#include "linalg/decompositions.hpp"
 #include "support/systems.hpp"
 
 namespace noisestab::test {

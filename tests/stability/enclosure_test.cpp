@@ -4,7 +4,7 @@
 #include <noisestab/stability/certificate.hpp>
 #include <noisestab/stability/design.hpp>
 
-#include "linalg.hpp"
+#include "linalg/decompositions.hpp"
 #include "stability/reference_abscissa.hpp"
 #include "support/systems.hpp"
 
@@ -95,6 +95,10 @@ TEST_P(Enclosure, HoldsTheAnswerOfExtendedPrecision) {
     const LinearSde system = sped_up(hard_system(random, n, kind), std::pow(10.0, random.integer(-6, 6)));
     const Abscissa found = mean_square_abscissa(system);
     const ReferenceAbscissa exact = reference_abscissa(system);
+    if (n <= 3) {
+      const ReferenceAbscissa other = abscissa_by_squaring(system);
+      EXPECT_NEAR(exact.value, other.value, exact.error + other.error);
+    }
     EXPECT_LE(found.bounds.lower, exact.value + exact.error);
     EXPECT_GE(found.bounds.upper, exact.value - exact.error);
     // Defective, graded and non-normal drifts under noise of their own coordinates have ill-conditioned eigenvalues.
@@ -102,7 +106,9 @@ TEST_P(Enclosure, HoldsTheAnswerOfExtendedPrecision) {
       EXPECT_LE(std::max(found.bounds.upper - exact.value, exact.value - found.bounds.lower),
                 1e-8 * std::abs(exact.value));
     }
-    if (kind != kNonNormal) {
+    // Even then they are far narrower than the drift is large.
+    EXPECT_LE(found.bounds.upper - found.bounds.lower, 1e-2 * std::max(system.drift().norm(), std::abs(exact.value)));
+    if (kind != kNonNormal || found.verdict != Verdict::inconclusive) {
       EXPECT_EQ(found.verdict, exact.value < 0 ? Verdict::stable : Verdict::unstable);
     }
   }

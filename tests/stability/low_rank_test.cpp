@@ -3,12 +3,12 @@
 #include <noisestab/stability/gain.hpp>
 #include <noisestab/stability/second_moment.hpp>
 
-#include "block_flow.hpp"
-#include "block_solver.hpp"
-#include "coordinates.hpp"
-#include "low_rank_solver.hpp"
-#include "matrix_functions.hpp"
-#include "packing.hpp"
+#include "linalg/matrix_functions.hpp"
+#include "moments/block_flow.hpp"
+#include "operator/scaling.hpp"
+#include "operator/symmetric_coordinates.hpp"
+#include "solvers/block_solver.hpp"
+#include "solvers/low_rank_solver.hpp"
 #include "support/plant_families.hpp"
 
 namespace noisestab::test {

@@ -3,10 +3,10 @@
 #include <noisestab/stability/abscissa.hpp>
 #include <noisestab/stability/design.hpp>
 
-#include "moment_flow.hpp"
-#include "packing.hpp"
+#include "moments/moment_flow.hpp"
+#include "operator/symmetric_coordinates.hpp"
+#include "proof/verifier.hpp"
 #include "support/systems.hpp"
-#include "verifier.hpp"
 
 namespace noisestab::test {
 namespace {
@@ -27,17 +27,20 @@ std::vector<LinearSde> systems_of_size(Index n) {
   return systems;
 }
 
+// At this size no iteration hands over to the dense method. The solver for low rank has tests of its own.
 TEST(MatrixFree, EveryMethodSolvesWhatTheDenseOneDoes) {
-  for (const LinearSde& system : systems_of_size(27)) {
+  for (const LinearSde& system : systems_of_size(51)) {
     detail::PlaneCache planes;
     const detail::MomentOperator op = detail::moment_operator(system, planes);
     const double shift = mean_square_abscissa(system).value + 0.1;
     const Vector right_side = detail::packed_identity(op.n);
     const Vector dense = detail::make_resolvent(op, Method::dense)->solve(shift, right_side, 0).x;
-    const detail::Solution found =
-        detail::make_resolvent(op, detail::methods_for(op).front())->solve(shift, right_side, 1e-9);
-    EXPECT_TRUE(found.converged);
-    EXPECT_LT((found.x - dense).norm(), 1e-8 * dense.norm());
+    for (const Method method :
+         op.is_lyapunov ? std::vector{Method::lyapunov} : std::vector{Method::weak_noise, Method::strong_noise}) {
+      const detail::Solution found = detail::make_resolvent(op, method)->solve(shift, right_side, 1e-9);
+      EXPECT_TRUE(found.converged);
+      EXPECT_LT((found.x - dense).norm(), 1e-8 * dense.norm()) << static_cast<int>(method);
+    }
   }
 }
 

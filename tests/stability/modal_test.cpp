@@ -5,14 +5,11 @@
 #include <noisestab/stability/modal.hpp>
 #include <noisestab/stability/optimize.hpp>
 
-#include "linalg.hpp"
+#include "linalg/decompositions.hpp"
 #include "support/plant_families.hpp"
 
 namespace noisestab::test {
 namespace {
-
-constexpr StabilizerKind kNoise = StabilizerKind::noise;
-constexpr StabilizerKind kRotation = StabilizerKind::rotation;
 
 /// The walk-through's check, in ordinary arithmetic.
 void expect_certified(const ModalDesign& found) {

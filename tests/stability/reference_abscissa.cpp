@@ -7,7 +7,7 @@
 namespace noisestab::test {
 namespace {
 
-constexpr int kBits = 256;
+constexpr int kBits = 384;
 
 struct Square {
   explicit Square(Index order) : n(order), entries(order * order, mpf_class(0, kBits)) {}
@@ -71,9 +71,76 @@ Square generator(const LinearSde& system) {
   return result;
 }
 
+/// A similar matrix that is zero below its subdiagonal, by elimination with pivoting.
+Square hessenberg(Square a) {
+  mpf_class factor(0, kBits);
+  mpf_class term(0, kBits);
+  for (Index k = 1; k + 1 < a.n; ++k) {
+    Index pivot = k;
+    for (Index i = k + 1; i < a.n; ++i) pivot = abs(a(i, k - 1)) > abs(a(pivot, k - 1)) ? i : pivot;
+    for (Index j = 0; j < a.n; ++j) a(k, j).swap(a(pivot, j));
+    for (Index i = 0; i < a.n; ++i) a(i, k).swap(a(i, pivot));
+    for (Index i = k + 1; i < a.n; ++i) {
+      if (a(i, k - 1) == 0) continue;
+      factor = a(i, k - 1) / a(k, k - 1);
+      for (Index j = k - 1; j < a.n; ++j) a(i, j) -= term = factor * a(k, j);
+      for (Index j = 0; j < a.n; ++j) a(j, k) += term = factor * a(j, i);
+    }
+  }
+  return a;
+}
+
+/// From the constant term up. Near an eigenvalue that is repeated 78 times, their sum loses some 4000 bits.
+using Polynomial = std::vector<mpf_class>;
+constexpr int kPolynomialBits = 5120;
+
+/// det(z − H), from those of its leading blocks by expansion along the last column.
+Polynomial characteristic_polynomial(const Square& h) {
+  std::vector<Polynomial> leading{{mpf_class(1, kPolynomialBits)}};
+  mpf_class term(0, kPolynomialBits);
+  for (Index k = 0; k < h.n; ++k) {
+    Polynomial next(k + 2, mpf_class(0, kPolynomialBits));
+    for (Index i = 0; i <= k; ++i) {
+      for (Index power = 0; power <= i; ++power) {
+        if (i > 0) next[power] *= h(i, i - 1);
+        next[power] -= term = h(i, k) * leading[i][power];
+      }
+    }
+    for (Index power = 0; power <= k; ++power) next[power + 1] += leading[k][power];
+    leading.push_back(std::move(next));
+  }
+  return leading.back();
+}
+
+/// Since the rightmost root is real, s lies beyond it exactly if p(s + z) has only positive coefficients.
+bool is_beyond_roots(Polynomial p, double s) {
+  const mpf_class shift(s, 64);
+  mpf_class term(0, kPolynomialBits);
+  for (std::size_t power = 0; power < p.size(); ++power) {
+    for (std::size_t k = p.size() - 1; k > power; --k) p[k - 1] += term = shift * p[k];
+    if (p[power] <= 0) return false;
+  }
+  return true;
+}
+
 }  // namespace
 
 ReferenceAbscissa reference_abscissa(const LinearSde& system) {
+  const Square matrix = generator(system);
+  const Polynomial polynomial = characteristic_polynomial(hessenberg(matrix));
+  const double size = std::ldexp(static_cast<double>(matrix.n), static_cast<int>(std::max(matrix.magnitude(), -900L)));
+  // Bisection, first of the exponent and then of the digits.
+  const double sign = is_beyond_roots(polynomial, 0) ? -1 : 1;
+  double near = 1e-60 * size;
+  double far = size;
+  while (far - near > 1e-14 * far) {
+    const double middle = std::sqrt(near) * std::sqrt(far);
+    (is_beyond_roots(polynomial, sign * middle) == (sign > 0) ? far : near) = middle;
+  }
+  return {sign * far, 2e-14 * far + 1e-60 * size};
+}
+
+ReferenceAbscissa abscissa_by_squaring(const LinearSde& system) {
   // For a tiny h, I + hL has the dominant eigenvalue 1 + hα. Each squaring doubles the time, and the power of two that
   // is taken out adds to the logarithm of the norm.
   Square power = generator(system);

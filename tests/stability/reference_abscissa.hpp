@@ -9,8 +9,12 @@ struct ReferenceAbscissa {
   double error;
 };
 
-/// The mean-square abscissa by a slow method that shares nothing with the library: the growth of ‖exp(tL)‖ for a huge
-/// t, by repeated squaring of the operator's matrix in 256-bit arithmetic.
+// Two slow methods in multiple precision, which share nothing with the library.
+
+/// The mean-square abscissa as the largest real root of the operator's characteristic polynomial.
 [[nodiscard]] ReferenceAbscissa reference_abscissa(const LinearSde& system);
+
+/// As the growth of ‖exp(tL)‖ for a huge t, by repeated squaring. It is far slower, and checks the other.
+[[nodiscard]] ReferenceAbscissa abscissa_by_squaring(const LinearSde& system);
 
 }  // namespace noisestab::test

@@ -3,7 +3,7 @@
 #include <noisestab/stability/design.hpp>
 #include <noisestab/stability/second_moment.hpp>
 
-#include "matrix_functions.hpp"
+#include "linalg/matrix_functions.hpp"
 #include "support/systems.hpp"
 
 namespace noisestab::test {

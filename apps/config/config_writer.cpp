@@ -1,0 +1,59 @@
+#include "config/config_writer.hpp"
+
+#include <fmt/format.h>
+
+#include "output/output_folder.hpp"
+
+namespace noisestab::app {
+
+std::string toml_value(std::string_view text) {
+  std::string result = "\"";
+  for (const char c : text) {
+    if (c == '"' || c == '\\') result += '\\';
+    result += static_cast<unsigned char>(c) < ' ' || c == 0x7f ? fmt::format("\\u{:04x}", c) : std::string(1, c);
+  }
+  return result + '"';
+}
+
+/// The integer −0 would lose its sign.
+std::string toml_value(double number) {
+  return number == 0 && std::signbit(number) ? "-0.0" : fmt::format("{}", number);
+}
+
+std::string toml_value(std::int64_t count) { return std::to_string(count); }
+
+std::string toml_list(std::span<const double> numbers) {
+  std::vector<std::string> items;
+  items.reserve(numbers.size());
+  for (const double number : numbers) items.push_back(toml_value(number));
+  return fmt::format("[{}]", fmt::join(items, ", "));
+}
+
+void ConfigWriter::begin_table(std::string_view header, std::string_view prefix) {
+  result_.toml += fmt::format("\n[{}]\n", header);
+  prefix_ = std::string(prefix) + ".";
+}
+
+void ConfigWriter::set_raw(std::string_view key, std::string_view value) {
+  result_.toml += fmt::format("{} = {}\n", key, value);
+  result_.checksums.emplace_back(prefix_ + std::string(key), checksum(value));
+}
+
+std::string ConfigWriter::matrix(const Matrix& entries, std::string_view stem) {
+  constexpr Index kLargestInline = 8;
+  if (entries.rows() > kLargestInline && !all_inline_) {
+    return toml_value(result_.matrix_files.emplace_back(fmt::format("input_{}.mtx", stem), &entries).first);
+  }
+  std::string rows = "[\n";
+  for (const auto& row : entries.rowwise()) rows += fmt::format("  {},\n", toml_list(Vector(row)));
+  return rows + "]";
+}
+
+std::string ConfigWriter::matrices(const std::vector<Matrix>& list, std::string_view stem) {
+  std::vector<std::string> items;
+  items.reserve(list.size());
+  for (const Matrix& entries : list) items.push_back(matrix(entries, fmt::format("{}_{}", stem, items.size() + 1)));
+  return fmt::format("[{}]", fmt::join(items, ", "));
+}
+
+}  // namespace noisestab::app

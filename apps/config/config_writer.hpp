@@ -1,0 +1,64 @@
+#pragma once
+
+#include <cstdint>
+#include <noisestab/core/types.hpp>
+#include <optional>
+#include <span>
+#include <string>
+#include <string_view>
+#include <utility>
+#include <vector>
+
+namespace noisestab::app {
+
+/// A config as TOML that stands on its own. Small matrices are inline, and larger ones in files beside it.
+struct ResolvedConfig {
+  std::string toml;
+  /// The file names that the text uses, with the config's matrices.
+  std::vector<std::pair<std::string, const Matrix*>> matrix_files;
+  /// Each setting's dotted key, with a checksum of its value as written.
+  std::vector<std::pair<std::string, std::uint64_t>> checksums;
+};
+
+[[nodiscard]] std::string toml_value(std::string_view text);
+[[nodiscard]] std::string toml_value(double number);
+[[nodiscard]] std::string toml_value(std::int64_t count);
+[[nodiscard]] std::string toml_list(std::span<const double> numbers);
+[[nodiscard]] inline std::string toml_list(const Vector& numbers) {
+  return toml_list(std::span(numbers.data(), numbers.size()));
+}
+
+/// Writes settings so that they read back exactly.
+class ConfigWriter {
+ public:
+  /// With `all_inline`, the result needs no files.
+  explicit ConfigWriter(bool all_inline) : all_inline_(all_inline) {}
+
+  /// `prefix` starts the dotted keys of the table's settings.
+  void begin_table(std::string_view header, std::string_view prefix);
+  void begin_table(std::string_view name) { begin_table(name, name); }
+
+  /// With a value that is TOML already.
+  void set_raw(std::string_view key, std::string_view value);
+  template <class Value>
+  void set(std::string_view key, const Value& value) {
+    set_raw(key, toml_value(value));
+  }
+  template <class Value>
+  void set(std::string_view key, const std::optional<Value>& value) {
+    if (value) set(key, *value);
+  }
+
+  /// The value for a matrix, which must outlive the result. `stem` names its file, if it needs one.
+  [[nodiscard]] std::string matrix(const Matrix& entries, std::string_view stem);
+  [[nodiscard]] std::string matrices(const std::vector<Matrix>& list, std::string_view stem);
+
+  [[nodiscard]] ResolvedConfig take() { return std::move(result_); }
+
+ private:
+  bool all_inline_;
+  std::string prefix_;
+  ResolvedConfig result_;
+};
+
+}  // namespace noisestab::app

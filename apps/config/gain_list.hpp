@@ -1,0 +1,26 @@
+#pragma once
+
+#include "config/config.hpp"
+
+namespace noisestab::app {
+
+struct GainRange {
+  double from = 0;
+  double to = 0;
+  Index points = 0;
+  bool logarithmic = false;
+
+  [[nodiscard]] std::vector<double> values() const;
+};
+
+/// Gains as a list, or as a range with its values.
+struct GainList {
+  std::vector<double> values;
+  std::optional<GainRange> range;
+};
+
+/// The key `gains` of an experiment's table. It is empty if the key is missing.
+[[nodiscard]] GainList read_gains(TableReader& table, const Config& config);
+void write_gains(const GainList& gains, ConfigWriter& writer);
+
+}  // namespace noisestab::app

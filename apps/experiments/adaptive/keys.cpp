@@ -1,0 +1,32 @@
+#include "config/config_writer.hpp"
+#include "config/table_reader.hpp"
+#include "experiments/adaptive/adaptive_experiment.hpp"
+#include "formats/limits.hpp"
+
+namespace noisestab::app {
+
+AdaptiveExperiment::AdaptiveExperiment(TableReader& table, Config& config) {
+  const Index n = config.size();
+  options_.initial = table.state("initial", n).value_or(Vector::Ones(n));
+  table.require("end_time", "20");
+  options_.end_time = table.real("end_time", Sign::positive).value_or(1);
+  options_.initial_gain = table.real("initial_gain", Sign::nonnegative).value_or(options_.initial_gain);
+  options_.power = table.real("power", Sign::positive).value_or(options_.power);
+  options_.records = table.count("records", 1, kMostRecords).value_or(options_.records);
+  options_.paths = table.count("paths", 1, kMostPaths).value_or(options_.paths);
+  options_.tolerance = table.real("tolerance", Sign::positive).value_or(0.01 / options_.end_time);
+  options_.seed = config.seed;
+  config.needs_skew = "[adaptive]";
+}
+
+void AdaptiveExperiment::write_keys(ConfigWriter& writer) const {
+  writer.set_raw("initial", toml_list(options_.initial));
+  writer.set("end_time", options_.end_time);
+  writer.set("initial_gain", options_.initial_gain);
+  writer.set("power", options_.power);
+  writer.set("records", options_.records);
+  writer.set("paths", options_.paths);
+  writer.set("tolerance", options_.tolerance);
+}
+
+}  // namespace noisestab::app

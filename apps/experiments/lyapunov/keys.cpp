@@ -1,0 +1,36 @@
+#include "config/config_writer.hpp"
+#include "config/table_reader.hpp"
+#include "experiments/lyapunov/lyapunov_experiment.hpp"
+#include "formats/limits.hpp"
+
+namespace noisestab::app {
+
+LyapunovExperiment::LyapunovExperiment(TableReader& table, const Config& config)
+    : simulation_(table, config, LyapunovOptions{}.paths) {
+  const Index n = config.size();
+  if (const toml::node* exponents = table.find("exponents"); exponents != nullptr && exponents->is_string()) {
+    if (!table.is_word("exponents", "all")) table.complain("exponents", "must be \"all\" or a number without quotes.");
+    exponents_ = n;
+  } else {
+    exponents_ = table.count("exponents", 1, n > 0 ? n : kMostRows).value_or(1);
+  }
+  moments_ = table.reals("moments", Sign::any).value_or(std::vector<double>{});
+  if (moments_.size() > 1000 || std::ranges::any_of(moments_, [](double p) { return std::abs(p) > 1000; })) {
+    table.complain("moments", "takes at most 1000 powers, each from -1000 to 1000.");
+  }
+  const double end_time = simulation_.stepping.end_time;
+  burn_in_ = table.real("burn_in", Sign::nonnegative).value_or(end_time / 10);
+  if (burn_in_ > end_time / 2) table.complain("burn_in", "must be at most half of end_time.");
+  if (table.find("initial") != nullptr) {
+    table.note("lyapunov.initial is not used: exponents belong to the system, and are found from random directions");
+  }
+}
+
+void LyapunovExperiment::write_keys(ConfigWriter& writer) const {
+  simulation_.write_keys(writer);
+  writer.set("exponents", exponents_);
+  writer.set_raw("moments", toml_list(moments_));
+  writer.set("burn_in", burn_in_);
+}
+
+}  // namespace noisestab::app

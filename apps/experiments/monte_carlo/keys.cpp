@@ -1,0 +1,28 @@
+#include "config/config_writer.hpp"
+#include "config/table_reader.hpp"
+#include "experiments/monte_carlo/monte_carlo_experiment.hpp"
+#include "formats/limits.hpp"
+
+namespace noisestab::app {
+
+MonteCarloExperiment::MonteCarloExperiment(TableReader& table, const Config& config)
+    : simulation_(table, config, 10'000) {
+  simulation_.stepping.records = table.count("records", 1, kMostRecords);
+  if (const toml::node* initial = table.find("initial"); initial != nullptr && initial->is_string()) {
+    if (!table.is_word("initial", "sphere")) table.complain("initial", "must be \"sphere\" or a list of numbers.");
+  } else {
+    initial_ = table.state("initial", config.size()).value_or(Vector());
+  }
+  keep_paths_ = table.count("keep_paths", 0, kMostPaths).value_or(keep_paths_);
+  first_path_ = table.count("first_path", 0, kMostPaths).value_or(0);
+}
+
+void MonteCarloExperiment::write_keys(ConfigWriter& writer) const {
+  simulation_.write_keys(writer);
+  writer.set_raw("initial", initial_.size() > 0 ? toml_list(initial_) : toml_value("sphere"));
+  writer.set("records", simulation_.stepping.records);
+  writer.set("keep_paths", keep_paths_);
+  writer.set("first_path", first_path_);
+}
+
+}  // namespace noisestab::app

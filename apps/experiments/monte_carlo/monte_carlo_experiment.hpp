@@ -1,0 +1,29 @@
+#pragma once
+
+#include "experiments/simulation/simulation.hpp"
+
+namespace noisestab::app {
+
+/// [monte_carlo]: an ensemble of paths for each system and gain, beside the exact second moment.
+class MonteCarloExperiment final : public Experiment {
+ public:
+  MonteCarloExperiment(TableReader& table, const Config& config);
+
+  void write_keys(ConfigWriter& writer) const override;
+  [[nodiscard]] Footprint footprint(const Config& config, int threads) const override;
+  void prepare(const Plan& plan, const Stages& stages) override;
+  void preview(const Plan& plan, Preview& preview) const override;
+  void run(const Plan& plan, const Stages& stages, Analysis& analysis) override;
+  void summarize(const Plan& plan, nlohmann::ordered_json& list) const override;
+  void report(const Plan& plan, const Analysis& analysis, Report& report) const override;
+
+ private:
+  Simulation simulation_;
+  Vector initial_;
+  Index keep_paths_ = EnsembleOptions{}.keep_paths;
+  std::int64_t first_path_ = 0;
+  /// Parallel to the cases.
+  std::vector<Ensemble> ensembles_;
+};
+
+}  // namespace noisestab::app

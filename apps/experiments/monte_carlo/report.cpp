@@ -1,0 +1,194 @@
+#include <fmt/core.h>
+
+#include "config/names.hpp"
+#include "experiments/monte_carlo/monte_carlo_experiment.hpp"
+#include "output/csv.hpp"
+#include "output/json.hpp"
+#include "report/phrases.hpp"
+
+namespace noisestab::app {
+namespace {
+
+void stage_monte_carlo(const Plan& plan, const std::vector<Case>& cases, const std::vector<Ensemble>& ensembles,
+                       OutputFolder& folder) {
+  const Index n = plan.config.size();
+  std::string path_header = "system,gain,path,time,log_norm";
+  for (Index i = 1; i <= n; ++i) path_header += fmt::format(",x{}", i);
+  CsvWriter paths(path_header);
+  CsvWriter moments("system,gain,row,col,mean,covariance");
+  CsvWriter records(
+      "system,gain,time,mean_square,exact_mean_square,log_mean_square,exact_log_mean_square,relative_stderr,"
+      "effective_paths,mean_log_norm,std_log_norm,log_norm_q05,log_norm_q50,log_norm_q95");
+
+  for (std::size_t k = 0; k < ensembles.size(); ++k) {
+    const std::string& name = plan.name(cases[k].system);
+    const double gain = cases[k].gain;
+    const Ensemble& ensemble = ensembles[k];
+    for (const EnsembleRecord& r : ensemble.records) {
+      records
+          .add(name, gain, r.time, std::exp(r.log_mean_square), std::exp(r.exact_log_mean_square), r.log_mean_square,
+               r.exact_log_mean_square, r.relative_stderr, r.effective_paths, r.mean_log_norm, r.std_log_norm,
+               r.log_norm_q05, r.log_norm_q50, r.log_norm_q95)
+          .end_row();
+    }
+    for (Index row = 0; row < n; ++row) {
+      for (Index col = 0; col < n; ++col) {
+        moments.add(name, gain, row + 1, col + 1, ensemble.final_mean(row), ensemble.final_covariance(row, col))
+            .end_row();
+      }
+    }
+    for (const SamplePath& path : ensemble.paths) {
+      for (Index record = 0; record < path.states.cols(); ++record) {
+        paths.add(name, gain, path.index, ensemble.records[record].time, path.log_norm(record));
+        for (const double entry : path.states.col(record)) paths.add(entry);
+        paths.end_row();
+      }
+    }
+  }
+  folder.stage("monte_carlo.csv", records.take());
+  folder.stage("final_moments.csv", moments.take());
+  folder.stage("paths.csv", paths.take());
+}
+
+std::string ensemble_in_words(const Ensemble& ensemble) {
+  const EnsembleRecord& last = ensemble.records.back();
+  const auto power = [](double logarithm) {
+    return std::abs(logarithm) < 700 ? fmt::format("{:.4g}", std::exp(logarithm))
+                                     : fmt::format("exp({:.6g})", logarithm);
+  };
+  const std::string error =
+      std::isnan(last.relative_stderr) ? "" : fmt::format(" ± {:.1f}%", 100 * last.relative_stderr);
+  return fmt::format("at t = {:.6g} the sample mean of |x|² is {}{}, and the exact value {}", last.time,
+                     power(last.log_mean_square), error,
+                     std::isnan(last.exact_log_mean_square) ? "is not available" : power(last.exact_log_mean_square));
+}
+
+/// "exact", or "strong 1, weak 2"
+std::string order_in_words(const SchemeOrder& order) {
+  if (std::isinf(order.strong)) return "exact";
+  return fmt::format("strong {}, weak {}{}", order.strong, order.weak,
+                     order.channels_commute ? "" : " (the channels do not commute)");
+}
+
+void warn_of_ensemble(const std::string& label, const Ensemble& ensemble, std::vector<Warning>& warnings) {
+  const bool exact = ensemble.exact_unavailable.empty();
+  if (!exact) {
+    warnings.push_back(
+        {"no_exact_curve", fmt::format("{}: the exact E|x|² is left out {}.", label, ensemble.exact_unavailable)});
+  }
+  if (ensemble.heavy_tail) {
+    const auto worst = std::ranges::min(ensemble.records, {}, &EnsembleRecord::effective_paths);
+    warnings.push_back(
+        {"heavy_tail", fmt::format("{}: rare paths carry E|x|², and at t = {:.4g} the sample counts as {:.1f} "
+                                   "paths. Its mean and error bar cannot be trusted{}.",
+                                   label, worst.time, worst.effective_paths, exact ? "; the exact curve can" : "")});
+    return;
+  }
+  // By more than sampling and the known error of the step explain. A few paths give no error bar to go by.
+  const TimeGrid& grid = ensemble.grid;
+  const double rate_error = std::abs(grid.scheme_abscissa - grid.mean_square_abscissa);
+  const auto differs = [&](const EnsembleRecord& record) {
+    const double allowed = 0.05 + 6 * record.relative_stderr + (std::isnan(rate_error) ? 0 : rate_error * record.time);
+    return (record.effective_paths >= 30 || record.relative_stderr == 0) &&
+           std::abs(record.log_mean_square - record.exact_log_mean_square) > allowed;
+  };
+  const auto first = std::ranges::find_if(ensemble.records, differs);
+  if (grid.step_too_large || first == ensemble.records.end()) return;
+  warnings.push_back(
+      {"contradiction", fmt::format("{}: at t = {:.4g} the sample mean of |x|² is far from the exact value. The "
+                                    "samples are not to be trusted; try a smaller step.",
+                                    label, first->time)});
+}
+
+Plot ensemble_plot(const std::string& label, const Ensemble& ensemble) {
+  const auto& records = ensemble.records;
+  const std::vector<double> times = column(records, &EnsembleRecord::time);
+  const auto error_band = [&](double sign) {
+    return column(records, [&](const EnsembleRecord& record) {
+      return record.log_mean_square + std::log(std::max(1 + 2 * sign * record.relative_stderr, 0.01));
+    });
+  };
+  const auto squared = [&](double EnsembleRecord::*quantile) {
+    return column(records, [&](const EnsembleRecord& record) { return 2 * (record.*quantile); });
+  };
+  return {
+      label + ": ensemble",
+      {"time"},
+      {"|x|²", Scale::exponential},
+      {{"5% to 95% of paths", times, squared(&EnsembleRecord::log_norm_q05), squared(&EnsembleRecord::log_norm_q95), 5},
+       {"± 2 standard errors", times, error_band(-1), error_band(1), 1}},
+      {{"median", times, squared(&EnsembleRecord::log_norm_q50), 0, Stroke::dash_dotted, 1.3},
+       {"sample mean", times, column(records, &EnsembleRecord::log_mean_square), 1},
+       {"exact E|x|²", times, column(records, &EnsembleRecord::exact_log_mean_square), kBlack, Stroke::dashed, 1.6}}};
+}
+
+Plot paths_plot(const std::string& label, const Ensemble& ensemble) {
+  constexpr std::size_t kMostPathsDrawn = 20;
+  Plot plot{label + ": sample paths", {"time"}, {"|x|", Scale::exponential}};
+  for (std::size_t k = 0; k < std::min(ensemble.paths.size(), kMostPathsDrawn); ++k) {
+    const SamplePath& path = ensemble.paths[k];
+    plot.curves.push_back({ensemble.paths.size() <= 6 ? fmt::format("path {}", path.index) : "",
+                           column(ensemble.records, &EnsembleRecord::time),
+                           {path.log_norm.begin(), path.log_norm.end()},
+                           static_cast<int>(k),
+                           Stroke::solid,
+                           1.3});
+  }
+  return plot;
+}
+
+TableRow ensemble_row(const std::string& label, const Ensemble& ensemble) {
+  const TimeGrid& grid = ensemble.grid;
+  const EnsembleRecord& last = ensemble.records.back();
+  const double ratio = std::exp(last.log_mean_square - last.exact_log_mean_square);
+  return {label,
+          typeset(grid.step, 3),
+          order_in_words(grid.order),
+          typeset(grid.mean_square_abscissa, 5),
+          typeset(grid.scheme_abscissa, 5),
+          ratio > 1e-3 && ratio < 1e3 ? typeset_estimate(ratio, ratio * last.relative_stderr) : typeset(ratio, 2),
+          fmt::format("{:.0f}", last.effective_paths)};
+}
+
+}  // namespace
+
+void MonteCarloExperiment::summarize(const Plan& plan, Json& list) const {
+  simulation_.summarize(plan, list);
+  for (std::size_t k = 0; k < ensembles_.size(); ++k) {
+    const Ensemble& ensemble = ensembles_[k];
+    const std::string& unavailable = ensemble.exact_unavailable;
+    list[k].update(
+        {{"quantile_error", std::ranges::max(ensemble.records, {}, &EnsembleRecord::quantile_error).quantile_error},
+         {"exact_error", ensemble.exact_error},
+         {"exact_unavailable", unavailable.empty() ? Json() : Json(unavailable)}});
+  }
+}
+
+void MonteCarloExperiment::report(const Plan& plan, const Analysis& /*analysis*/, Report& report) const {
+  stage_monte_carlo(plan, simulation_.cases, ensembles_, report.folder);
+  std::vector<TableRow> rows;
+  std::vector<Figure> figures;
+  for (std::size_t k = 0; k < ensembles_.size(); ++k) {
+    const std::string label = simulation_.cases[k].label(plan);
+    const Ensemble& ensemble = ensembles_[k];
+    report.findings.push_back(fmt::format("{}: {}.", label, ensemble_in_words(ensemble)));
+    warn_of_ensemble(label, ensemble, report.warnings);
+    rows.push_back(ensemble_row(label, ensemble));
+    if (k >= kMostCasesDrawn) continue;
+    figures.push_back({fmt::format("monte_carlo_{}.svg", k + 1), ensemble_plot(label, ensemble)});
+    if (!ensemble.paths.empty()) figures.push_back({fmt::format("paths_{}.svg", k + 1), paths_plot(label, ensemble)});
+  }
+  report.page.element("h2", "Monte Carlo");
+  report.page.element(
+      "p", fmt::format("{} for each case, with the {} scheme, from {}. The scheme's own growth rate shows the error "
+                       "of its step. Rare paths carry the mean of |x|², so the sample mean needs many effective paths.",
+                       simulation_.paths == 1 ? "One path" : fmt::format("{} paths", simulation_.paths),
+                       name_of(simulation_.stepping.scheme),
+                       initial_.size() > 0 ? "the given state" : "random points of the unit sphere"));
+  report.page.table({"Case", "Step", "Order", "True growth rate", "Scheme's growth rate",
+                     "Final sample mean over exact", "Final effective paths"},
+                    rows);
+  report.page.show(figures);
+}
+
+}  // namespace noisestab::app

@@ -1,0 +1,44 @@
+#include "experiments/monte_carlo/monte_carlo_experiment.hpp"
+#include "runtime/analysis_memory.hpp"
+#include "runtime/planned_runs.hpp"
+
+namespace noisestab::app {
+
+Footprint MonteCarloExperiment::footprint(const Config& config, int threads) const {
+  // The numbers in a row of monte_carlo.csv, and those beside the state in paths.csv and in final_moments.csv.
+  constexpr double kRecordColumns = 13;
+  constexpr double kLabels = 3;
+  const auto n = static_cast<double>(config.size());
+  const Index records = simulation_.stepping.records.value_or(detail::kDefaultRecords) + 1;
+  const auto kept = static_cast<double>(std::min(keep_paths_, simulation_.paths));
+  return {std::max(threads * detail::analysis_bytes(config.size()),
+                   detail::ensemble_bytes(simulation_.paths, records, threads)),
+          simulation_.count(config) * Footprint::kNumber *
+              (static_cast<double>(records) * (kRecordColumns + kept * (n + kLabels)) + kLabels * n * n)};
+}
+
+void MonteCarloExperiment::prepare(const Plan& plan, const Stages& stages) {
+  simulation_.plan_cases(plan, stages("Choosing the Monte Carlo step"),
+                         [&](const LinearSde& system) { return plan_steps(system, simulation_.stepping); });
+}
+
+void MonteCarloExperiment::preview(const Plan& plan, Preview& preview) const {
+  for (const Case& one : simulation_.cases) simulation_.preview(plan, "Monte Carlo", one, preview);
+}
+
+void MonteCarloExperiment::run(const Plan& plan, const Stages& stages, Analysis& /*analysis*/) {
+  for (const Case& one : simulation_.cases) {
+    const LinearSde system = plan.design.system(one.system, one.gain);
+    const EnsembleOptions options{.paths = simulation_.paths,
+                                  .initial = initial_,
+                                  .keep_paths = keep_paths_,
+                                  .first_path = first_path_,
+                                  .seed = plan.config.seed,
+                                  .stream = one.system,
+                                  .execution = stages("Monte Carlo, " + one.label(plan))};
+    ensembles_.push_back(detail::sample_ensemble(system, one.grid, options));
+    detail::compare_with_exact(system, options, ensembles_.back());
+  }
+}
+
+}  // namespace noisestab::app

@@ -1,0 +1,51 @@
+#include "report/phrases.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+namespace noisestab::app {
+
+std::string counted(std::int64_t count, std::string_view noun) {
+  return fmt::format("{} {}{}", count, noun, count == 1 ? "" : "s");
+}
+
+std::string duration_in_words(double seconds) {
+  if (seconds < 100) return fmt::format("{:.0f} s", std::max(seconds, 1.0));
+  if (seconds < 6000) return fmt::format("{:.0f} min", seconds / 60);
+  return seconds < 2e5 ? fmt::format("{:.1f} h", seconds / 3600) : fmt::format("{:.3g} days", seconds / 86400);
+}
+
+std::string rate_in_words(const Abscissa& abscissa) {
+  const auto [lower, upper] = abscissa.bounds;
+  // Both are widened by more than printing can round them inwards.
+  if (is_rough(abscissa))
+    return fmt::format("between {:.4g} and {:.4g} (proven)", lower - 5e-4 * std::abs(lower),
+                       upper + 5e-4 * std::abs(upper));
+  return fmt::format("{:.6g} (proven within {:.1e})", abscissa.value,
+                     1.05 * std::max(upper - abscissa.value, abscissa.value - lower));
+}
+
+std::string typeset(double value, int digits) {
+  if (std::isnan(value)) return "not known";
+  return fmt::format("{}{:.{}g}", value < 0 ? "−" : "", std::abs(value), digits);
+}
+
+std::string typeset_estimate(double value, double error) {
+  if (error < 1e-6 * std::abs(value) || (std::abs(value) <= error && error < 1e-6))
+    return typeset(std::abs(value) <= error ? 0 : value);
+  const bool plain = error > 1e-8 && error < 10 && std::abs(value) < 1e6;
+  const int decimals = plain ? 1 - static_cast<int>(std::floor(std::log10(error))) : 0;
+  return plain ? fmt::format("{}{:.{}f}\u00a0±\u00a0{:.{}f}", value < 0 ? "−" : "", std::abs(value), decimals, error,
+                             decimals)
+               : fmt::format("{}\u00a0±\u00a0{}", typeset(value), typeset(error, 2));
+}
+
+std::string typeset_rate(const Abscissa& abscissa) {
+  if (!is_rough(abscissa)) return typeset(abscissa.value);
+  const auto [lower, upper] = abscissa.bounds;
+  return fmt::format("between {} and {}", typeset(lower - 5e-3 * std::abs(lower), 3),
+                     typeset(upper + 5e-3 * std::abs(upper), 3));
+}
+
+}  // namespace noisestab::app

@@ -1,0 +1,33 @@
+#pragma once
+
+#include <noisestab/stability/abscissa.hpp>
+#include <string>
+#include <string_view>
+
+// Numbers in words, for the terminal and the report.
+
+namespace noisestab::app {
+
+/// Whether the bounds are too wide for the value to be given alone.
+[[nodiscard]] inline bool is_rough(const Abscissa& abscissa) {
+  return abscissa.verdict != Verdict::marginal &&
+         abscissa.bounds.upper - abscissa.bounds.lower > 1e-3 * std::abs(abscissa.value);
+}
+
+/// "1 path", "3 paths"
+[[nodiscard]] std::string counted(std::int64_t count, std::string_view noun);
+
+/// "3 s", "12 min", "1.5 h"
+[[nodiscard]] std::string duration_in_words(double seconds);
+
+/// "-0.2 (proven within 2.3e-10)", or the bounds if they are wide.
+[[nodiscard]] std::string rate_in_words(const Abscissa& abscissa);
+
+/// For a page: with a proper minus sign, which also keeps a line from breaking after it.
+[[nodiscard]] std::string typeset(double value, int digits = 6);
+/// "−0.1412 ± 0.0018", with no more digits than the error leaves, and on one line.
+[[nodiscard]] std::string typeset_estimate(double value, double error);
+/// No value that its bounds do not back.
+[[nodiscard]] std::string typeset_rate(const Abscissa& abscissa);
+
+}  // namespace noisestab::app

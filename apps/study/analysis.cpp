@@ -1,0 +1,62 @@
+#include "study/analysis.hpp"
+
+#include "runtime/job.hpp"
+
+namespace noisestab::app {
+namespace {
+
+/// Mean-square stability implies decay, and without noise the converse holds too.
+PathVerdict implied_by(Verdict mean_square, const LinearSde& system) {
+  if (mean_square == Verdict::stable) return PathVerdict::decays;
+  return mean_square == Verdict::unstable && system.noise().empty() ? PathVerdict::grows : PathVerdict::undecided;
+}
+
+}  // namespace
+
+Analysis certify(const Plan& plan, const Stages& stages) {
+  // The bounds take about this part of the time, and the certificates the rest.
+  constexpr double kBoundsShare = 0.7;
+  Analysis analysis{.systems = {}, .certificates = {}, .paths = {}, .search = plan.search};
+  const Execution certifying = stages("Certifying");
+  for (const auto& points :
+       sweep(plan.design, {plan.gain}, {.execution = detail::part_of(certifying, 0, kBoundsShare)})) {
+    const Verdict verdict = points.front().mean_square.verdict;
+    analysis.paths.push_back(implied_by(verdict, plan.design.system(analysis.systems.size(), plan.gain)));
+    analysis.systems.push_back(points.front());
+    if (plan.config.stabilizer) continue;
+    // Without a stabilizer the gain changes nothing.
+    analysis.search.plants.push_back({{}, verdict == Verdict::stable ? std::optional(0.0) : std::nullopt, 0, true});
+  }
+  analysis.certificates = detail::map_blocks(
+      std::ssize(analysis.systems), detail::part_of(certifying, kBoundsShare, 1), [&](Index k, const detail::Tick&) {
+        if (analysis.systems[k].mean_square.verdict != Verdict::stable) return Matrix();
+        return lyapunov_certificate(plan.design.system(k, plan.gain)).value_or(Matrix());
+      });
+  return analysis;
+}
+
+bool contradicts(const std::vector<SweepPoint>& points, const PlantGains& gains) {
+  return std::ranges::any_of(points, [&](const SweepPoint& point) {
+    bool stable = gains.crossings.empty() ? gains.critical_gain.has_value() : !gains.crossings.front().stabilizes;
+    for (const Crossing& crossing : gains.crossings) {
+      if (std::abs(crossing.gain - point.gain) <= 1e-7 * point.gain) return false;
+      if (crossing.gain < point.gain) stable = crossing.stabilizes;
+    }
+    return point.mean_square.verdict == (stable ? Verdict::unstable : Verdict::stable);
+  });
+}
+
+void reconcile(const Plan& plan, GainPoints points, const Stages& stages, Analysis& analysis) {
+  if (!plan.config.stabilizer) return;
+  for (std::size_t k = 0; k < points.size(); ++k) {
+    points[k].push_back(analysis.systems[k]);
+    if (!contradicts(points[k], analysis.search.plants[k])) continue;
+    std::vector<double> gains(points[k].size());
+    std::ranges::transform(points[k], gains.begin(), &SweepPoint::gain);
+    analysis.search =
+        search_gains(plan.design, {.extra_gains = gains, .execution = stages("Searching for more crossings")});
+    return;
+  }
+}
+
+}  // namespace noisestab::app

@@ -1,0 +1,30 @@
+#pragma once
+
+#include "study/plan.hpp"
+
+namespace noisestab::app {
+
+/// Proven abscissae, indexed [system][gain].
+using GainPoints = std::vector<std::vector<SweepPoint>>;
+
+/// What every run finds out, whatever its experiments. The lists run parallel to the systems.
+struct Analysis {
+  /// At the stabilizer's gain.
+  std::vector<SweepPoint> systems;
+  /// Empty where there is none.
+  std::vector<Matrix> certificates;
+  /// What almost every path does at that gain. An experiment may settle what the bounds leave undecided.
+  std::vector<PathVerdict> paths;
+  /// The plan's, unless other gains showed more crossings.
+  GainSearch search;
+};
+
+[[nodiscard]] Analysis certify(const Plan& plan, const Stages& stages);
+
+/// Whether a point has a verdict that the crossings do not predict.
+[[nodiscard]] bool contradicts(const std::vector<SweepPoint>& points, const PlantGains& gains);
+
+/// Searches again unless the crossings agree with these points, and with the stabilizer's gain.
+void reconcile(const Plan& plan, GainPoints points, const Stages& stages, Analysis& analysis);
+
+}  // namespace noisestab::app

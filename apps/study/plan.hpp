@@ -1,0 +1,53 @@
+#pragma once
+
+#include <algorithm>
+
+#include "config/config.hpp"
+
+namespace noisestab::app {
+
+/// Announces a stage of the work by name, and gives the way to run it.
+using Stages = std::function<Execution(const std::string& name)>;
+
+/// What a modal design did to the plant's modes, as in ModalDesign.
+struct StirredModes {
+  ComplexVector eigenvalues;
+  std::vector<Index> groups;
+  double guide_norm = 0;
+  /// Whether the optimiser has since found a smaller M, which need not keep to the groups.
+  bool improved = false;
+};
+
+/// The design and its gain, which every experiment starts from.
+struct Plan {
+  /// With every default filled in.
+  Config config;
+  /// Without a stabilizer, M is zero.
+  Design design;
+  double gain = 0;
+  GainSearch search;
+  /// If the design was optimised, the norm that it needed for the target before.
+  std::optional<double> plain_norm;
+  std::optional<StirredModes> modes{};
+  /// For couplings, their weights in M.
+  Vector weights{};
+  /// For a modal design near the target 0, the gain that leaves room for a certificate.
+  std::optional<double> certified_gain{};
+
+  [[nodiscard]] const std::string& name(std::size_t system) const { return config.systems[system].name; }
+  /// Whether the search over the gain left nothing out, for any system.
+  [[nodiscard]] bool is_search_complete() const { return std::ranges::all_of(search.plants, &PlantGains::complete); }
+  /// Whether large_gain_limit says anything about this stabilizer.
+  [[nodiscard]] bool tends_to_limit() const { return design.is_skew() && !modes && weights.size() == 0; }
+  /// "A1 at gain 20"
+  [[nodiscard]] std::string label(std::size_t system, double at_gain) const;
+};
+
+/// Throws NoSolution if no stabilizer or no gain can do what the config asks.
+[[nodiscard]] Plan plan_stabilizer(Config config, const Stages& stages);
+
+/// For a plain design of one plant: a sentence on the modal design, if that is estimated to need under a tenth of the
+/// norm. It is quick, and no job.
+[[nodiscard]] std::optional<std::string> advice_on_least(const Config& config, const Execution& execution);
+
+}  // namespace noisestab::app

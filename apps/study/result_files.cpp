@@ -1,0 +1,158 @@
+#include "study/result_files.hpp"
+
+#include <fmt/core.h>
+
+#include "config/names.hpp"
+#include "formats/matrix_market.hpp"
+#include "output/json.hpp"
+#include "study/verdict.hpp"
+
+namespace noisestab::app {
+namespace {
+
+constexpr int kSummaryFormat = 1;
+
+Json stabilizer_json(const Plan& plan, const Analysis& analysis) {
+  if (!plan.config.stabilizer) return {};
+  return {{"kind", name_of(plan.design.kind())},
+          {"structure", plan.weights.size() > 0 ? "couplings"
+                        : plan.design.is_skew() ? name_of(plan.config.stabilizer->design.structure)
+                                                : "general"},
+          {"channels", plan.design.matrices().size()},
+          {"gain", plan.gain},
+          {"critical_gain", or_null(analysis.search.critical_gain)},
+          {"norm", plan.design.norm(plan.gain)},
+          {"target", or_null(plan.config.stabilizer->target)},
+          {"plain_norm", or_null(plan.plain_norm)},
+          {"rank", plan.design.rank()},
+          {"guide_norm", plan.modes ? Json(plan.modes->guide_norm) : Json()},
+          {"weights", plan.weights.size() > 0 ? json_list(plan.weights) : Json()}};
+}
+
+Json system_json(const Plan& plan, const Analysis& analysis, std::size_t k, const std::string& certificate) {
+  const auto& [gain, drift, mean_square] = analysis.systems[k];
+  const PlantGains& gains = analysis.search.plants[k];
+  const auto crossing = [&](std::size_t j) -> Json {
+    return {{"gain", gains.crossings[j].gain}, {"stabilizes", gains.crossings[j].stabilizes}};
+  };
+  const auto interval = [&](std::size_t j) -> Json {
+    return {{"from", gains.proven[j].from}, {"to", gains.proven[j].to}, {"stable", gains.proven[j].stable}};
+  };
+  return {{"name", plan.name(k)},
+          {"drift_abscissa", drift.value},
+          {"drift_bounds", {drift.bounds.lower, drift.bounds.upper}},
+          {"mean_square_abscissa", mean_square.value},
+          {"bounds", {mean_square.bounds.lower, mean_square.bounds.upper}},
+          {"verdict", name_of(mean_square.verdict)},
+          {"almost_every_path", name_of(analysis.paths[k])},
+          {"critical_gain", or_null(gains.critical_gain)},
+          {"crossings", list_of(gains.crossings.size(), crossing)},
+          {"searched_from", gains.searched_from},
+          {"search_complete", gains.complete},
+          {"searched_to", gains.searched_to},
+          {"proven_gains", list_of(gains.proven.size(), interval)},
+          {"certificate", analysis.certificates[k].size() > 0 ? Json(certificate) : Json()}};
+}
+
+Json warnings_json(const std::vector<Warning>& warnings) {
+  return list_of(warnings.size(), [&](std::size_t k) -> Json {
+    return {{"code", warnings[k].code}, {"message", warnings[k].message}};
+  });
+}
+
+/// Adds a list for each kind of experiment that is listed at least so widely.
+void add_experiments(const Plan& plan, const Experiments& experiments, ExperimentKind::Listed least, Json& json) {
+  for (const ExperimentKind& kind : experiment_kinds()) {
+    if (kind.listed < least) continue;
+    Json& list = json[std::string(kind.key)] = Json::array();
+    const auto asked = std::ranges::find(experiments, kind.key, &AskedExperiment::key);
+    if (asked != experiments.end()) asked->experiment->summarize(plan, list);
+  }
+}
+
+/// The name of each system's certificate file, without the ending.
+std::vector<std::string> certificate_stems(const Plan& plan) {
+  std::vector<std::string> names(plan.config.systems.size());
+  std::ranges::transform(plan.config.systems, names.begin(), &SystemConfig::name);
+  names = file_safe_names(names);
+  for (std::string& name : names) name = fmt::format("certificate_{}", name);
+  return names;
+}
+
+std::string summary_json(const Plan& plan, const Experiments& experiments, const Analysis& analysis,
+                         std::string_view format, const std::vector<Warning>& warnings) {
+  const std::vector<std::string> certificates = certificate_stems(plan);
+  const auto system = [&](std::size_t k) {
+    return system_json(plan, analysis, k, fmt::format("{}.{}", certificates[k], format));
+  };
+  Json json{{"format", kSummaryFormat},
+            {"title", plan.config.title},
+            {"stabilizer", stabilizer_json(plan, analysis)},
+            {"systems", list_of(analysis.systems.size(), system)}};
+  add_experiments(plan, experiments, ExperimentKind::Listed::in_summary, json);
+  json["warnings"] = warnings_json(warnings);
+  return to_text(json);
+}
+
+std::string run_json(const RunFacts& facts) {
+  return to_text({{"version", NOISESTAB_VERSION},
+                  {"seconds", facts.seconds},
+                  {"threads", facts.threads},
+                  {"ranks", facts.ranks},
+                  {"instruction_set", instruction_set()},
+                  {"blocks_received", facts.blocks_received},
+                  {"bytes_received", facts.bytes_received},
+                  {"merge_seconds", facts.merge_seconds},
+                  {"checkpoints", facts.checkpoints},
+                  {"checkpoint_seconds", facts.checkpoint_seconds}});
+}
+
+void stage_matrices(const Plan& plan, const Analysis& analysis, std::string_view format, OutputFolder& folder) {
+  for (std::size_t k = 0; plan.config.stabilizer && k < plan.design.matrices().size(); ++k) {
+    folder.stage_matrix(k == 0 ? "stabilizer" : fmt::format("stabilizer_{}", k + 1), format,
+                        MatrixData(plan.design.matrices()[k]), "M");
+  }
+  const std::vector<std::string> certificates = certificate_stems(plan);
+  for (std::size_t k = 0; k < certificates.size(); ++k) {
+    if (analysis.certificates[k].size() > 0)
+      folder.stage_matrix(certificates[k], format, MatrixData(analysis.certificates[k]), "X");
+  }
+}
+
+std::string report_html(const Plan& plan, const Analysis& analysis, const Report& report, std::string_view toml) {
+  Page page(report.folder);
+  write_verdict(plan, analysis, page);
+  std::vector<std::string> messages(report.warnings.size());
+  std::ranges::transform(report.warnings, messages.begin(), &Warning::message);
+  page.warnings(messages);
+  page.append(report.page);
+  page.element("h2", "Settings");
+  page.folded("The config, with every default filled in", toml);
+  return page.html(plan.config.title);
+}
+
+}  // namespace
+
+std::string stage_results(const Plan& plan, const Experiments& experiments, const Analysis& analysis,
+                          const RunFacts& facts, std::string_view format, const Report& report) {
+  OutputFolder& folder = report.folder;
+  folder.stage("run.json", run_json(facts));
+  const ResolvedConfig resolved = resolved_config(plan.config, experiments);
+  folder.stage("resolved.toml", resolved.toml);
+  for (const auto& [name, matrix] : resolved.matrix_files) folder.stage(name, to_matrix_market(MatrixData(*matrix)));
+  stage_matrices(plan, analysis, format, folder);
+  folder.stage("report.html", report_html(plan, analysis, report, resolved.toml));
+  std::string summary = summary_json(plan, experiments, analysis, format, report.warnings);
+  folder.stage("summary.json", summary);
+  return summary;
+}
+
+std::string check_json(const Plan& plan, const Experiments& experiments, const Preview& preview) {
+  Json json{
+      {"format", kSummaryFormat}, {"resolved", resolved_config(plan.config, experiments).toml}, {"work", preview.work}};
+  add_experiments(plan, experiments, ExperimentKind::Listed::in_summary_and_check, json);
+  json["warnings"] = warnings_json(preview.warnings);
+  return to_text(json);
+}
+
+}  // namespace noisestab::app

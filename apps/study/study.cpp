@@ -1,0 +1,77 @@
+#include "study/study.hpp"
+
+#include <fmt/format.h>
+
+#include "config/document.hpp"
+#include "config/table_reader.hpp"
+#include "formats/limits.hpp"
+#include "formats/text.hpp"
+
+namespace noisestab::app {
+namespace {
+
+Study read_study(toml::table document, const std::vector<std::string>& settings, ReadingContext context) {
+  for (const std::string& setting : settings) apply_setting(document, setting);
+  TableReader root(document, "", context);
+  Study study{read_config(root, context.file.stem().string()), {}};
+  for (const ExperimentKind& kind : experiment_kinds()) {
+    std::optional<TableReader> table = root.table(kind.key);
+    if (!table) continue;
+    study.experiments.push_back({kind.key, kind.read(*table, study.config)});
+    table->reject_unknown_keys();
+    if (kind.needs_stabilizer && !study.config.stabilizer)
+      root.complain(kind.key, "varies the stabilizer's gain; add a [stabilizer] table.");
+  }
+  root.reject_unknown_keys();
+
+  constexpr std::size_t kMostShown = 30;
+  if (const std::size_t count = context.problems.size(); count > kMostShown) {
+    context.problems.resize(kMostShown);
+    context.problems.push_back(fmt::format("There are {} more problems.", count - kMostShown));
+  }
+  if (!context.problems.empty()) throw InputError(fmt::format("{}", fmt::join(context.problems, "\n")));
+  study.config.notes = std::move(context.notes);
+  return study;
+}
+
+}  // namespace
+
+Study parse_study(std::string bytes, const std::filesystem::path& file, const std::vector<std::string>& settings) {
+  ReadingContext context{file, {}, {}};
+  toml::table document = parse_document(std::move(bytes), file.string(), context.notes);
+  return read_study(std::move(document), settings, std::move(context));
+}
+
+Study load_study(const std::filesystem::path& file, const std::vector<std::string>& settings) {
+  return parse_study(read_file(file, kLargestConfig), file, settings);
+}
+
+Study stabilize_study(const std::vector<std::string>& files, const std::vector<std::string>& settings, bool least) {
+  toml::array systems;
+  std::vector<std::string> names;
+  for (const std::string& file : files) {
+    systems.push_back(toml::table{{"drift", file}});
+    names.push_back(std::filesystem::path(file).filename().string());
+  }
+  const std::string title = fmt::format("Stabilizing {}", fmt::join(names, ", "));
+  toml::table stabilizer;
+  if (least && files.size() == 1) stabilizer.insert("structure", name_of(Structure::modal));
+  if (least && files.size() > 1) stabilizer.insert("optimize", true);
+  return read_study(toml::table{{"title", is_utf8(title) && title.size() < 200 ? title : "Stabilizing"},
+                                {"system", std::move(systems)},
+                                {"stabilizer", std::move(stabilizer)},
+                                {"sweep", toml::table{}}},
+                    settings, {});
+}
+
+ResolvedConfig resolved_config(const Config& config, const Experiments& experiments, bool all_inline) {
+  ConfigWriter writer(all_inline);
+  write_config(config, writer);
+  for (const auto& [key, experiment] : experiments) {
+    writer.begin_table(key);
+    experiment->write_keys(writer);
+  }
+  return writer.take();
+}
+
+}  // namespace noisestab::app

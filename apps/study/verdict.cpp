@@ -1,0 +1,209 @@
+#include "study/verdict.hpp"
+
+#include <fmt/format.h>
+
+#include "config/names.hpp"
+#include "report/phrases.hpp"
+
+namespace noisestab::app {
+namespace {
+
+std::string_view verdict_phrase(Verdict verdict) {
+  constexpr std::array<Name, 4> kPhrases{"mean-square stable", "mean-square unstable",
+                                         "marginal (on the edge of stability)",
+                                         "undecided (the bounds are inconclusive)"};
+  return kPhrases[static_cast<std::size_t>(verdict)];
+}
+
+/// Where M comes from.
+std::string origin_in_words(const Plan& plan, const StabilizerConfig& stabilizer) {
+  if (!stabilizer.matrices.empty()) return "the given M";
+  if (!stabilizer.couplings.empty()) {
+    constexpr Index kMostWeightsShown = 8;
+    if (plan.weights.size() > kMostWeightsShown)
+      return fmt::format("M a combination of {} couplings", plan.weights.size());
+    return fmt::format("M the couplings in the weights {:.6g}",
+                       fmt::join(plan.weights.begin(), plan.weights.end(), ", "));
+  }
+  if (plan.modes && !plan.modes->improved) {
+    const auto stirred = std::ranges::count_if(plan.modes->groups, [](Index group) { return group >= 0; });
+    return fmt::format("a skew-symmetric M of rank {} that stirs {} of the {} eigenvalues", plan.design.rank(), stirred,
+                       plan.config.size());
+  }
+  const Structure structure = stabilizer.design.structure;
+  std::string origin =
+      structure == Structure::hamiltonian ? "a designed skew-symmetric Hamiltonian M" : "a designed skew-symmetric M";
+  if (structure == Structure::triangular) origin += " that puts every eigenvalue at trace/n at gain 1";
+  if (plan.config.systems.size() > 2) {
+    origin += plan.design.matrices().size() == 1 ? " (the systems share a block-hollow form)"
+                                                 : " for each (no common block-hollow form was found)";
+  }
+  return origin;
+}
+
+/// "stable above gain 4.78" for a complete search, and otherwise what was tried and what is proven.
+std::string stable_gains(const PlantGains& gains) {
+  std::vector<std::string> stretches;
+  double from = 0;
+  for (const Crossing& crossing : gains.crossings) {
+    if (!crossing.stabilizes) stretches.push_back(fmt::format("from gain {:.6g} to {:.6g}", from, crossing.gain));
+    from = crossing.gain;
+  }
+  const bool ends_stable =
+      gains.crossings.empty() ? gains.critical_gain.has_value() : gains.crossings.back().stabilizes;
+  if (ends_stable && gains.complete)
+    stretches.push_back(gains.crossings.empty() ? "at every gain" : fmt::format("above gain {:.6g}", from));
+  if (gains.complete)
+    return stretches.empty() ? "stable at no gain" : fmt::format("stable {}", fmt::join(stretches, ", and "));
+
+  // The search of an older checkpoint did not note how far it went.
+  const std::string last =
+      gains.searched_to > 0 ? fmt::format("{:.3g}, the largest tried", gains.searched_to) : "the largest tried";
+  if (ends_stable) stretches.push_back(fmt::format("from gain {:.6g} to {}", from, last));
+  std::string text = stretches.empty() ? "stable at no gain tried, up to " + last
+                                       : fmt::format("estimated stable {}", fmt::join(stretches, ", and "));
+  if (!ends_stable && !stretches.empty()) text += ", and not again up to " + last;
+  if (gains.searched_from > 0)
+    text += fmt::format(" (gains between 0 and {:.3g} were too costly to search)", gains.searched_from);
+  for (const GainInterval& interval : gains.proven) {
+    // Rounded inwards.
+    const auto [lowest, highest] = std::pair(interval.from * (1 + 5e-5), interval.to * (1 - 5e-5));
+    if (lowest < highest)
+      text +=
+          fmt::format("; proven {} from {:.5g} to {:.5g}", interval.stable ? "stable" : "not stable", lowest, highest);
+  }
+  return text;
+}
+
+void warn_of_bounds(const Plan& plan, const Analysis& analysis, std::vector<Warning>& warnings) {
+  for (std::size_t k = 0; k < analysis.systems.size(); ++k) {
+    const Abscissa& abscissa = analysis.systems[k].mean_square;
+    if (is_rough(abscissa)) {
+      warnings.push_back({abscissa.verdict == Verdict::inconclusive ? "inconclusive" : "wide_bounds",
+                          fmt::format("{}: the mean-square abscissa is only proven to lie between {:.6g} and {:.6g}.",
+                                      plan.label(k, plan.gain), abscissa.bounds.lower, abscissa.bounds.upper)});
+    }
+    if (const Abscissa& drift = analysis.systems[k].drift; is_rough(drift) && !is_rough(abscissa)) {
+      warnings.push_back(
+          {"wide_bounds", fmt::format("{}: the drift abscissa is only proven to lie between {:.6g} and {:.6g}.",
+                                      plan.name(k), drift.bounds.lower, drift.bounds.upper)});
+    }
+    if (abscissa.verdict == Verdict::stable && analysis.certificates[k].size() == 0) {
+      warnings.push_back(
+          {"no_certificate", fmt::format("{} is proven stable, but no Lyapunov matrix was found that still proves "
+                                         "it when rounded to doubles, so none is written.",
+                                         plan.label(k, plan.gain))});
+    }
+  }
+  if (!analysis.search.conclusive) {
+    warnings.push_back({"wide_bounds",
+                        "At some gains the bounds were too wide to decide. The gains reported are those "
+                        "from which stability, or the target, could be proven."});
+  }
+}
+
+}  // namespace
+
+std::string path_behaviour(PathVerdict verdict) {
+  return std::string(verdict == PathVerdict::undecided ? "this run cannot tell" : name_of(verdict));
+}
+
+std::string headline(const Plan& plan, const Analysis& analysis) {
+  const std::string where = plan.config.stabilizer ? fmt::format(" at gain {:.6g}", plan.gain) : "";
+  const std::size_t count = analysis.systems.size();
+  std::vector<std::string> clauses;
+  for (const Verdict verdict : {Verdict::stable, Verdict::unstable, Verdict::marginal, Verdict::inconclusive}) {
+    std::vector<std::string> names;
+    for (std::size_t k = 0; k < count; ++k) {
+      if (analysis.systems[k].mean_square.verdict == verdict) names.push_back(plan.name(k));
+    }
+    if (names.empty()) continue;
+    const std::string subject = names.size() == 1      ? names[0] + " is"
+                                : names.size() < count ? fmt::format("{} systems are", names.size())
+                                : count == 2           ? "Both systems are"
+                                                       : fmt::format("All {} systems are", count);
+    clauses.push_back(fmt::format("{} {}", subject, verdict_phrase(verdict)));
+  }
+  return fmt::format("{}{}.", fmt::join(clauses, " and "), where);
+}
+
+std::string setting_in_words(const Plan& plan) {
+  const Config& config = plan.config;
+  const std::string systems =
+      fmt::format("{} with {}", counted(std::ssize(config.systems), "system"), counted(config.size(), "state"));
+  if (!config.stabilizer) return systems + ", without a stabilizer.";
+  const StabilizerConfig& stabilizer = *config.stabilizer;
+  const bool noise = stabilizer.kind == StabilizerKind::noise;
+  if (plan.design.norm(1) == 0 && stabilizer.matrices.empty() && (plan.modes || !stabilizer.couplings.empty())) {
+    return fmt::format("{}. The growth rate of E|x|² is already below the target {:.6g}, so M is zero.", systems,
+                       stabilizer.target.value_or(0));
+  }
+  const std::string form = !noise ? "the rotation gain·M x dt"
+                           : plan.design.matrices().size() == 1
+                               ? "one channel of noise, gain·M x∘dW"
+                               : fmt::format("{} channels of noise, each gain·M x∘dW", plan.design.matrices().size());
+  const double target = stabilizer.target.value_or(0);
+  const std::string gain =
+      plan.search.target_gain == plan.gain
+          ? fmt::format("is the least {}that brings the growth rate of E|x|² down to {:.6g}",
+                        plan.is_search_complete() ? "" : "found ", target)
+      : plan.certified_gain == plan.gain
+          ? fmt::format("brings the growth rate of E|x|² far enough below {:.6g} for a certificate", target)
+          : fmt::format("is set to {:.6g}", plan.gain);
+  std::string text = fmt::format("{}, under {}, with {}{}. The gain {}, and gain·M has Frobenius norm {:.6g}.", systems,
+                                 form, origin_in_words(plan, stabilizer), plan.plain_norm ? ", then optimised" : "",
+                                 gain, plan.design.norm(plan.gain));
+  if (plan.modes) text += fmt::format(" The guide value for the norm of a noise is {:.6g}.", plan.modes->guide_norm);
+  if (plan.plain_norm > 0) {
+    const double before = plan.plain_norm.value_or(0);
+    const double after = plan.design.norm(plan.search.target_gain.value_or(0));
+    text += fmt::format(" Optimising cut the norm that the target needs from {:.6g} to {:.6g}, a saving of {:.0f}%.",
+                        before, after, 100 * (1 - after / before));
+  }
+  return text;
+}
+
+std::string systems_in_words(const Config& config) {
+  return fmt::format("{} of size {}", counted(std::ssize(config.systems), "system"), config.size());
+}
+
+void write_verdict(const Plan& plan, const Analysis& analysis, Page& page) {
+  page.element("h1", plan.config.title);
+  const bool stable = std::ranges::all_of(
+      analysis.systems, [](const SweepPoint& point) { return point.mean_square.verdict == Verdict::stable; });
+  page.element("p", headline(plan, analysis), stable ? "verdict stable" : "verdict");
+  page.element("p", setting_in_words(plan));
+
+  TableRow header{"System", "Verdict", "Growth rate of E|x|²", "Proven bounds", "Almost every path", "Drift abscissa"};
+  if (plan.config.stabilizer) header.emplace_back("Over all gains");
+  std::vector<TableRow> rows;
+  for (std::size_t k = 0; k < analysis.systems.size(); ++k) {
+    const Abscissa& abscissa = analysis.systems[k].mean_square;
+    // Widened by more than printing can round them inwards.
+    const auto [lower, upper] = abscissa.bounds;
+    rows.push_back({plan.name(k), std::string(name_of(abscissa.verdict)), typeset_rate(abscissa),
+                    fmt::format("{} to {}", typeset(lower - 5e-9 * std::abs(lower), 9),
+                                typeset(upper + 5e-9 * std::abs(upper), 9)),
+                    path_behaviour(analysis.paths[k]), typeset_rate(analysis.systems[k].drift)});
+    if (plan.config.stabilizer) rows.back().push_back(stable_gains(analysis.search.plants[k]));
+  }
+  page.table(header, rows);
+  page.element(
+      "p",
+      "A system is mean-square stable if E|x|² decays, that is, if its growth rate (the mean-square abscissa) is "
+      "negative. The verdict follows from the bounds, which include rounding errors, and not from samples. The "
+      "drift abscissa is the growth rate of |x| without any noise. For a stable system, a certificate file holds "
+      "a Lyapunov matrix with which anyone can check the verdict.");
+}
+
+void report_analysis(const Plan& plan, const Analysis& analysis, Report& report) {
+  for (std::size_t k = 0; k < analysis.systems.size(); ++k) {
+    report.findings.push_back(
+        fmt::format("{}: growth rate of E|x|² {}{}.", plan.name(k), rate_in_words(analysis.systems[k].mean_square),
+                    plan.config.stabilizer ? "; " + stable_gains(analysis.search.plants[k]) : ""));
+  }
+  warn_of_bounds(plan, analysis, report.warnings);
+  if (plan.modes) report_modes(plan, *plan.modes, report);
+}
+
+}  // namespace noisestab::app

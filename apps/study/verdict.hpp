@@ -1,0 +1,30 @@
+#pragma once
+
+#include "study/experiment.hpp"
+
+// The design and its analysis in plain sentences, for the terminal and the report alike.
+
+namespace noisestab::app {
+
+/// "Both systems are mean-square stable at gain 9.1."
+[[nodiscard]] std::string headline(const Plan& plan, const Analysis& analysis);
+
+/// What was asked: the systems, and how the stabilizer and its gain came about.
+[[nodiscard]] std::string setting_in_words(const Plan& plan);
+
+/// "2 systems of size 6"
+[[nodiscard]] std::string systems_in_words(const Config& config);
+
+/// "decays", "grows" or "this run cannot tell", of almost every path.
+[[nodiscard]] std::string path_behaviour(PathVerdict verdict);
+
+/// The opening of the report.
+void write_verdict(const Plan& plan, const Analysis& analysis, Page& page);
+
+/// The findings and warnings of the analysis and, for a modal design, its section.
+void report_analysis(const Plan& plan, const Analysis& analysis, Report& report);
+
+/// The section, table and plot of the stirred modes.
+void report_modes(const Plan& plan, const StirredModes& modes, Report& report);
+
+}  // namespace noisestab::app

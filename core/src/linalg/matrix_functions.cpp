@@ -1,0 +1,46 @@
+#include "linalg/matrix_functions.hpp"
+
+#include <cmath>
+
+#include "linalg/decompositions.hpp"
+
+namespace noisestab::detail {
+namespace {
+
+/// With a norm of at most 1/4, twelve terms leave a relative remainder below 1e-17.
+Matrix exponential_series(const Matrix& a) {
+  constexpr int kTerms = 12;
+  Matrix sum = a / kTerms;
+  for (int k = kTerms - 1; k >= 1; --k) {
+    sum.diagonal().array() += 1;
+    sum = a * sum / k;
+  }
+  return sum;
+}
+
+}  // namespace
+
+int halvings(const Matrix& a) {
+  const double norm = norm_bound(a);
+  if (!std::isfinite(norm)) throw std::overflow_error("A matrix exponential is beyond the range of doubles.");
+  return norm <= 0.25 ? 0 : std::ilogb(norm) + 3;
+}
+
+Matrix expm1(const Matrix& a) {
+  const int count = halvings(a);
+  Matrix difference = exponential_series(std::ldexp(1.0, -count) * a);
+  for (int k = 0; k < count; ++k) difference = doubled(difference);
+  return difference;
+}
+
+Matrix expm(const Matrix& a) {
+  // The difference serves while no diagonal entry of the exponential has cancelled against the identity.
+  int count = halvings(a);
+  Matrix power = exponential_series(std::ldexp(1.0, -count) * a);
+  for (; count > 0 && power.diagonal().minCoeff() > -0.9; --count) power = doubled(power);
+  power.diagonal().array() += 1;
+  for (; count > 0; --count) power = power * power;
+  return power;
+}
+
+}  // namespace noisestab::detail

@@ -1,0 +1,249 @@
+#include <fmt/core.h>
+
+#include <map>
+#include <mutex>
+
+#include "adaptive/adaptive_parts.hpp"
+#include "ensemble/quantile_sketch.hpp"
+#include "ensemble/statistics.hpp"
+#include "model/checks.hpp"
+#include "schemes/splitting.hpp"
+
+// Time passes in short rounds. At the start of one, each path foresees how large its gain can get, rounds that up to a
+// level, and takes the steps that the exact growth rate of the splitting scheme demands at that level. A path's steps
+// thus depend on its own past alone.
+
+namespace noisestab::detail {
+namespace {
+
+/// The splitting scheme for one round at one level of the gain.
+struct Level {
+  std::int64_t steps;
+  double step;
+  Splitting scheme;
+};
+
+struct FeedbackTile {
+  ScaledTile state;
+  /// The gain less its initial value.
+  Row growth;
+  NormalSource source;
+};
+
+struct FeedbackSums {
+  void merge(const FeedbackSums& other) {
+    log_growth.resize(other.log_growth.size());
+    log_norm.resize(other.log_norm.size());
+    for (std::size_t k = 0; k < log_growth.size(); ++k) {
+      log_growth[k].merge(other.log_growth[k]);
+      log_norm[k].merge(other.log_norm[k]);
+    }
+    settled += other.settled;
+  }
+
+  friend void transfer(Archive& archive, FeedbackSums& s) { archive(s.log_growth, s.log_norm, s.settled); }
+
+  /// For each record after the start.
+  std::vector<QuantileSketch> log_growth;
+  std::vector<QuantileSketch> log_norm;
+  std::int64_t settled = 0;
+};
+
+/// The plant with the stabilizer's matrices as its last channels, also if they are a rotation.
+LinearSde with_stabilizer(const Design& design, std::size_t plant) {
+  const LinearSde& own = design.plants()[plant];
+  std::vector<Matrix> noise = own.noise();
+  noise.insert(noise.end(), design.matrices().begin(), design.matrices().end());
+  return {own.stratonovich_drift(), std::move(noise), Calculus::stratonovich};
+}
+
+class FeedbackSampler {
+ public:
+  FeedbackSampler(const Design& design, std::size_t plant, const AdaptiveOptions& options)
+      : design_(design),
+        plant_(plant),
+        options_(options),
+        system_(with_stabilizer(design, plant)),
+        own_channels_(std::ssize(design.plants()[plant].noise())),
+        rotation_(design.kind() == StabilizerKind::rotation) {
+    // In a round, |x|^power changes by a factor of about e^(1/2) at most.
+    double rate = 0.5 * norm_bound(plus_transpose(system_.drift));
+    for (const Matrix& channel : design.plants()[plant].noise())
+      rate += std::pow(norm_bound(plus_transpose(channel)), 2);
+    const double interval = options.end_time / static_cast<double>(options.records);
+    const double rounds = std::max(1.0, std::ceil(2 * std::max(options.power, 1.0) * rate * interval));
+    if (rounds > 1e12) throw std::invalid_argument("The adaptive run needs too many steps: choose a shorter end_time.");
+    rounds_ = static_cast<std::int64_t>(rounds);
+    round_time_ = interval / rounds;
+    const double speed = std::max(norm_bound(system_.drift), 1 / options.end_time);
+    lowest_level_ = design.norm(1) > 0 ? (rotation_ ? speed : std::sqrt(speed)) / design.norm(1) : 1;
+  }
+
+  void sample(std::int64_t first, Index used, FeedbackSums& sums, const Tick& tick) const {
+    NormalSource source({options_.seed, options_.stream, first});
+    ScaledTile start = initial_tile(
+        system_.size(),
+        system_.basis.size() > 0 ? Vector(system_.basis.transpose() * options_.initial) : options_.initial, source);
+    FeedbackTile tile{std::move(start), {}, std::move(source)};
+    Scratch scratch(system_.size());
+    sums.log_growth.resize(options_.records);
+    sums.log_norm.resize(options_.records);
+    const std::array<Index, 3> marks = settling_records(options_.records);
+    std::array<Row, 3> marked{};
+
+    for (Index record = 1; record <= options_.records; ++record) {
+      for (std::int64_t round = 0; round < rounds_; ++round) take_round(tile, used, scratch, tick);
+      const Row squares = tile.state.squared_norms(used);
+      Row growths{};
+      Row norms{};
+      for (Index lane = 0; lane < used; ++lane) {
+        growths[lane] = std::log(std::max(tile.growth[lane], std::numeric_limits<double>::min()));
+        norms[lane] = tile.state.log_norm(squares, lane);
+      }
+      sums.log_growth[record - 1].add(std::span(growths).first(used));
+      sums.log_norm[record - 1].add(std::span(norms).first(used));
+      for (std::size_t k = 0; k < marks.size(); ++k) marked[k] = marks[k] == record ? tile.growth : marked[k];
+      tick(1 / static_cast<double>(options_.records));
+    }
+    for (Index lane = 0; lane < used; ++lane) {
+      const auto gain = [&](std::size_t k) { return options_.initial_gain + marked[k][lane]; };
+      sums.settled += has_settled({gain(0), gain(1), gain(2)}) ? 1 : 0;
+    }
+  }
+
+ private:
+  [[noreturn]] static void run_away(double gain) {
+    throw NoSolution(
+        fmt::format("On one path the adaptive gain reaches {:.3g}, which is too fast to follow. Choose a shorter "
+                    "end_time, or check that some gain stabilizes the system.",
+                    gain));
+  }
+
+  [[nodiscard]] Level make_level(double gain) const {
+    const double speed = gain * design_.norm(1);
+    if (!((rotation_ ? speed * options_.end_time * 1e-7 : speed * std::sqrt(round_time_) * 1e-10) < 1)) run_away(gain);
+    const TimeGrid grid = plan_steps(
+        design_.system(plant_, gain),
+        {.end_time = round_time_, .tolerance = options_.tolerance.value_or(0.01 / options_.end_time), .records = 1});
+    // The gain's own equation needs a few steps, and a rotation that is split from the drift needs small angles.
+    const double steps =
+        std::max({static_cast<double>(grid.steps), 8.0, rotation_ ? std::ceil(10 * speed * round_time_) : 0});
+    const double step = round_time_ / steps;
+    std::vector<ChannelExponential> channels;
+    for (const Channel& channel : system_.channels) {
+      const bool scaled = channel.process >= own_channels_;
+      channels.emplace_back(channel, scaled && rotation_ ? step : std::sqrt(step),
+                            kLargestNormal * (scaled ? gain : 1));
+    }
+    return {static_cast<std::int64_t>(steps), step, {system_.drift, step, std::move(channels)}};
+  }
+
+  [[nodiscard]] const Level& level_at(int index) const {
+    const std::lock_guard lock(mutex_);
+    if (const auto known = levels_.find(index); known != levels_.end()) return known->second;
+    return levels_.emplace(index, make_level(std::ldexp(lowest_level_, index))).first->second;
+  }
+
+  /// |x|^power, less the factor that the exponents stand for.
+  [[nodiscard]] Row powers(const Tile& x) const {
+    Row row{};
+    kernels().dot(std::ssize(x), lanes(x), lanes(x), row.data());
+    for (double& square : row) {
+      square = options_.power == 1   ? std::sqrt(square)
+               : options_.power == 2 ? square
+                                     : std::pow(square, options_.power / 2);
+    }
+    return row;
+  }
+
+  void take_round(FeedbackTile& tile, Index used, Scratch& scratch, const Tick& tick) const {
+    tile.state.rescale();
+    const Row speeds = powers(tile.state.x);
+    Row factors{};
+    std::map<int, std::vector<Index>> lanes_by_level;
+    for (Index lane = 0; lane < used; ++lane) {
+      factors[lane] = std::exp2(options_.power * tile.state.exponents[lane]);
+      const double foreseen =
+          options_.initial_gain + tile.growth[lane] + 2 * round_time_ * factors[lane] * speeds[lane];
+      if (!std::isfinite(foreseen / lowest_level_)) run_away(foreseen);
+      lanes_by_level[foreseen < lowest_level_ ? 0 : std::ilogb(foreseen / lowest_level_) + 1].push_back(lane);
+    }
+    // The whole tile runs at each level that one of its paths needs, and only those paths keep the result.
+    for (const auto& [index, members] : lanes_by_level) {
+      FeedbackTile moved = tile;
+      take_steps(level_at(index), factors, moved, scratch, tick);
+      for (const Index lane : members) {
+        for (std::size_t i = 0; i < moved.state.x.size(); ++i) tile.state.x[i][lane] = moved.state.x[i][lane];
+        tile.state.exponents[lane] = moved.state.exponents[lane];
+        tile.growth[lane] = moved.growth[lane];
+        tile.source.adopt(moved.source, lane);
+      }
+    }
+  }
+
+  /// The gain grows by half a step on each side of the noise, which keeps the scheme symmetric.
+  void take_steps(const Level& level, const Row& factors, FeedbackTile& tile, Scratch& scratch,
+                  const Tick& tick) const {
+    const Index processes = rotation_ ? own_channels_ : std::ssize(system_.channels);
+    Tile& x = tile.state.x;
+    const auto grow = [&](const Row& speeds) {
+      for (Index lane = 0; lane < kTile; ++lane) tile.growth[lane] += 0.5 * level.step * factors[lane] * speeds[lane];
+    };
+    level.scheme.advance_with(x, level.steps, true, true, scratch, [&](Index step) {
+      const Row speeds = powers(x);
+      grow(speeds);
+      const std::span<const Row> normals = tile.source.take(processes);
+      level.scheme.apply_channels(x, scratch, [&](Index process) {
+        Row weights = process < processes ? normals[process] : filled_row(1);
+        for (Index lane = 0; process >= own_channels_ && lane < kTile; ++lane)
+          weights[lane] *= options_.initial_gain + tile.growth[lane];
+        return weights;
+      });
+      grow(own_channels_ == 0 ? speeds : powers(x));
+      if (step % 4096 == 0) tick(0);
+    });
+    for (double& exponent : tile.state.exponents) exponent += level.scheme.exponent * static_cast<double>(level.steps);
+  }
+
+  const Design& design_;
+  std::size_t plant_;
+  const AdaptiveOptions& options_;
+  WorkingSystem system_;
+  Index own_channels_;
+  bool rotation_;
+  /// Rounds in each interval between records.
+  std::int64_t rounds_ = 1;
+  double round_time_ = 0;
+  /// Level k serves gains up to 2ᵏ times this.
+  double lowest_level_ = 1;
+  mutable std::mutex mutex_;
+  mutable std::map<int, Level> levels_;
+};
+
+}  // namespace
+
+AdaptiveRun adapt_under_noise(const Design& design, std::size_t plant, const AdaptiveOptions& options) {
+  if (!design.is_skew()) throw std::invalid_argument("Under noise, the adaptive gain needs a skew-symmetric M.");
+  const SerialBlas serial;
+  const FeedbackSampler sampler(design, plant, options);
+  const auto sums = reduce_tiles<FeedbackSums>(options.paths, options.execution,
+                                               [&](auto&&... arguments) { sampler.sample(arguments...); });
+
+  const auto gain = [&](Index record, double probability) {
+    return options.initial_gain + std::exp(sums.log_growth[record - 1].quantile(probability));
+  };
+  AdaptiveRun run{
+      {{0, options.initial_gain, std::log(options.initial.stableNorm()), options.initial_gain, options.initial_gain}}};
+  const TimeGrid times{.end_time = options.end_time, .records = options.records};
+  for (Index k = 1; k <= options.records; ++k) {
+    run.records.push_back(
+        {times.time(k), gain(k, 0.5), sums.log_norm[k - 1].quantile(0.5), gain(k, 0.05), gain(k, 0.95)});
+  }
+  run.final_gain = run.records.back().gain;
+  run.final_gain_percentiles =
+      Vector::NullaryExpr(101, [&](Index k) { return gain(options.records, static_cast<double>(k) / 100); });
+  run.settled_fraction = static_cast<double>(sums.settled) / static_cast<double>(options.paths);
+  return run;
+}
+
+}  // namespace noisestab::detail

@@ -1,0 +1,176 @@
+#include <algorithm>
+#include <noisestab/stability/second_moment.hpp>
+
+#include "model/checks.hpp"
+#include "runtime/planned_runs.hpp"
+
+#include "ensemble/quantile_sketch.hpp"
+#include "ensemble/statistics.hpp"
+#include "runtime/sde_packets.hpp"
+#include "runtime/stability_packets.hpp"
+
+namespace noisestab {
+namespace detail {
+
+namespace {
+
+/// What is kept of the paths at one time.
+struct RecordSums {
+  void add(ScaledTile& tile, const Row& squares, Index used) {
+    const double exponent = *std::max_element(tile.exponents.begin(), tile.exponents.begin() + used);
+    Row logs{};
+    Row scaled{};
+    for (Index lane = 0; lane < used; ++lane) {
+      logs[lane] = tile.log_norm(squares, lane);
+      scaled[lane] = with_exponent(squares[lane], 2 * (tile.exponents[lane] - exponent));
+    }
+    square.merge(Moments::of(std::span(scaled).first(used), 2 * exponent));
+    log_norm.merge(Moments::of(std::span(logs).first(used)));
+    quantiles.add(std::span(logs).first(used));
+  }
+
+  void merge(const RecordSums& other) {
+    square.merge(other.square);
+    log_norm.merge(other.log_norm);
+    quantiles.merge(other.quantiles);
+  }
+
+  [[nodiscard]] EnsembleRecord summary(double time) const {
+    return {.time = time,
+            .log_mean_square = std::log(square.mean) + std::numbers::ln2 * square.exponent,
+            .relative_stderr = square.standard_error() / square.mean,
+            .effective_paths = square.count / (1 + square.squares / (square.count * square.mean * square.mean)),
+            .mean_log_norm = log_norm.mean,
+            .std_log_norm = std::sqrt(log_norm.variance()),
+            .log_norm_q05 = quantiles.quantile(0.05),
+            .log_norm_q50 = quantiles.quantile(0.5),
+            .log_norm_q95 = quantiles.quantile(0.95),
+            .quantile_error = quantiles.error()};
+  }
+
+  friend void transfer(Archive& archive, RecordSums& s) { archive(s.square, s.log_norm, s.quantiles); }
+
+  Moments square;
+  Moments log_norm;
+  QuantileSketch quantiles;
+};
+
+struct EnsembleSums {
+  void merge(EnsembleSums other) {
+    records.resize(other.records.size());
+    for (std::size_t k = 0; k < records.size(); ++k) records[k].merge(other.records[k]);
+    final_state.merge(std::move(other.final_state));
+    std::ranges::move(other.paths, std::back_inserter(paths));
+  }
+
+  friend void transfer(Archive& archive, EnsembleSums& s) { archive(s.records, s.final_state, s.paths); }
+
+  std::vector<RecordSums> records;
+  StateMoments final_state;
+  std::vector<SamplePath> paths;
+};
+
+class EnsembleSampler {
+ public:
+  EnsembleSampler(const WorkingSystem& system, const TimeGrid& grid, const EnsembleOptions& options)
+      : grid_(grid),
+        options_(options),
+        n_(system.size()),
+        stepper_(make_stepper(system, grid.scheme, {grid.step})),
+        into_basis_(system.basis.transpose()),
+        out_of_basis_(system.basis) {}
+
+  /// Paths count from the first of the run.
+  void sample(std::int64_t first, Index used, EnsembleSums& sums, const Tick& tick) const {
+    sums.records.resize(grid_.records + 1);
+    Scratch scratch(n_);
+    const Index kept = std::clamp<Index>(options_.keep_paths - first, 0, used);
+    for (Index lane = 0; lane < kept; ++lane) {
+      sums.paths.push_back(
+          {options_.first_path + first + lane, Vector(grid_.records + 1), Matrix(n_, grid_.records + 1)});
+    }
+    NormalSource source({options_.seed, options_.stream, options_.first_path + first});
+    ScaledTile tile = initial_tile(n_, options_.initial, source);
+    ScaledTile state = tile;  // in the user's coordinates, when they are needed
+
+    for (Index record = 0; record <= grid_.records; ++record) {
+      if (record == 1) into_basis_.apply(kernels(), tile.x, scratch.first);
+      if (record > 0) advance_tiles(*stepper_, {&tile, 1}, grid_.steps / grid_.records, source, scratch, tick);
+      const Row squares = tile.squared_norms(used);
+      sums.records[record].add(tile, squares, used);
+      if (record > 0 && (kept > 0 || record == grid_.records)) {
+        state = tile;
+        out_of_basis_.apply(kernels(), state.x, scratch.first);
+      }
+      for (Index lane = 0; lane < kept; ++lane) {
+        SamplePath& path = sums.paths.end()[lane - kept];
+        path.log_norm(record) = tile.log_norm(squares, lane);
+        for (Index i = 0; i < n_; ++i) path.states(i, record) = with_exponent(state.x[i][lane], state.exponents[lane]);
+      }
+      tick(1 / static_cast<double>(grid_.records + 1));
+    }
+    sums.final_state.merge(StateMoments::of(state, used));
+  }
+
+ private:
+  const TimeGrid& grid_;
+  const EnsembleOptions& options_;
+  Index n_;
+  std::unique_ptr<Stepper> stepper_;
+  PackedMatrix into_basis_;
+  PackedMatrix out_of_basis_;
+};
+
+}  // namespace
+
+Ensemble sample_ensemble(const LinearSde& system, const TimeGrid& grid, const EnsembleOptions& options) {
+  const SerialBlas serial;
+  const EnsembleSampler sampler(WorkingSystem(system), grid, options);
+  auto sums = reduce_tiles<EnsembleSums>(options.paths, options.execution,
+                                         [&](auto&&... arguments) { sampler.sample(arguments...); });
+
+  Ensemble ensemble{grid, {}, sums.final_state.true_mean(), sums.final_state.true_covariance(), std::move(sums.paths)};
+  for (Index k = 0; k <= grid.records; ++k) ensemble.records.push_back(sums.records[k].summary(grid.time(k)));
+  return ensemble;
+}
+
+void compare_with_exact(const LinearSde& system, const EnsembleOptions& options, Ensemble& ensemble) {
+  const TimeGrid& grid = ensemble.grid;
+  const auto compute = [&] {
+    return exact_second_moment(system,
+                               {grid.end_time, grid.records, options.initial, part_of(options.execution, 1, 1)});
+  };
+  SecondMomentCurve curve = once(compute);
+  // The curve of an older checkpoint was never checked.
+  if (curve.errors.size() == 0) curve = compute();
+  const Vector& exact = curve.log_mean_square;
+  ensemble.exact_error = (exact.array() == exact.array()).select(curve.errors, 0).maxCoeff();
+  ensemble.exact_unavailable = curve.unavailable;
+  const double rate_error = std::abs(grid.scheme_abscissa - grid.mean_square_abscissa);
+  const double paths = std::round(ensemble.records[0].effective_paths);
+  for (Index k = 0; k <= grid.records; ++k) {
+    EnsembleRecord& record = ensemble.records[k];
+    record.exact_log_mean_square = exact(k);
+    // The paths that carry the mean may be missing altogether. Then the sample falls short of the exact value by more
+    // than its error bar and the step explain.
+    const double bias = (std::isnan(rate_error) ? 0 : rate_error) * record.time;
+    const bool falls_short =
+        record.std_log_norm > 0.5 && exact(k) - record.log_mean_square > bias + 5 * record.relative_stderr + 0.02;
+    if (falls_short || record.effective_paths < std::min(100.0, paths / 4)) ensemble.heavy_tail = true;
+  }
+}
+
+}  // namespace detail
+
+Ensemble simulate(const LinearSde& system, const EnsembleOptions& options) {
+  detail::require_paths(options.paths, options.first_path);
+  detail::require_nonnegative("keep_paths", static_cast<double>(options.keep_paths));
+  if (options.initial.size() > 0) detail::require_state("initial", options.initial, system.size());
+  const TimeGrid grid = plan_steps(
+      system, {options.end_time, options.scheme, options.step, options.tolerance, options.records, options.execution});
+  Ensemble ensemble = detail::sample_ensemble(system, grid, options);
+  detail::compare_with_exact(system, options, ensemble);
+  return ensemble;
+}
+
+}  // namespace noisestab

@@ -1,0 +1,167 @@
+#include "exponents/exponent_checks.hpp"
+
+#include <algorithm>
+#include <noisestab/stability/abscissa.hpp>
+
+#include "model/checks.hpp"
+#include "operator/moment_operator.hpp"
+#include "operator/scaling.hpp"
+#include "operator/symmetric_coordinates.hpp"
+#include "proof/verifier.hpp"
+
+namespace noisestab::detail {
+namespace {
+
+/// An estimate that is off by more standard errors than this contradicts what it is held to.
+constexpr double kContradiction = 4;
+
+/// The bounds of g(4): it is the mean-square abscissa of xxᵀ, which obeys a linear equation too.
+Bounds fourth_moment(const LinearSde& system, const Execution& execution) {
+  constexpr Index kLargestLifted = 6;
+  if (system.size() > kLargestLifted) return {-kInfinity, kInfinity};
+  const auto lifted = [&](const Matrix& a) {
+    return dense_matrix(moment_operator(a, {}, Vector::Zero(packed_size(a.rows()))));
+  };
+  std::vector<Matrix> noise = system.noise();
+  for (Matrix& channel : noise) channel = lifted(channel);
+  const LinearSde squares(lifted(system.stratonovich_drift()), noise, Calculus::stratonovich);
+  // The lifted matrices are rounded, so these bounds are not quite a proof.
+  const Abscissa found = mean_square_abscissa(squares, {1e-7, execution});
+  return found.bounds;
+}
+
+/// What convexity leaves for g(p).
+Bounds moment_range(double p, Bounds top, Bounds second, Bounds fourth) {
+  Bounds range{p * (p > 0 ? top.lower : top.upper), kInfinity};
+  const auto at_least = [&](double value) {
+    range.lower = std::isnan(value) ? range.lower : std::max(range.lower, value);
+  };
+  if (p == 0) return {0, 0};
+  if (p == 2 || p == 4) range = p == 2 ? second : fourth;
+  if (0 < p && p < 2) range.upper = p / 2 * second.upper;
+  if (2 < p && p < 4) range.upper = std::lerp(second.upper, fourth.upper, p / 2 - 1);
+  if (p > 2) at_least(p / 2 * second.lower);
+  if (p > 4) at_least(fourth.lower + (p / 2 - 2) * (fourth.lower - second.upper));
+  if (p < 2) at_least(second.lower - (1 - p / 2) * (fourth.upper - second.lower));
+  if (std::isnan(range.upper)) range.upper = kInfinity;
+  return range;
+}
+
+/// Moves an estimate that contradicts a range to its nearer end, with an error that spans the move. True if it did.
+bool hold_to(Bounds range, double& value, double& error) {
+  const double nearest = std::min(std::max(value, range.lower), range.upper);
+  const double distance = std::abs(value - nearest);
+  if (!(distance > kContradiction * error + 1e-9 * std::abs(nearest))) return false;
+  value = nearest;
+  error = std::min(distance, range.upper - range.lower);
+  return true;
+}
+
+/// The dimension of the least subspace that holds `start` and that the matrices, of norm 1, nearly keep.
+Index reach_of(const Vector& start, const std::vector<Matrix>& matrices) {
+  // A population of paths does not find its way along a coupling this faint.
+  constexpr double kFaint = 1e-4;
+  const Index n = start.size();
+  Matrix basis(n, n);
+  basis.col(0) = start.stableNormalized();
+  Index size = 1;
+  for (Index done = 0; done < size; ++done) {
+    for (std::size_t k = 0; k < matrices.size() && size < n; ++k) {
+      basis.col(size) = matrices[k] * basis.col(done);
+      if (std::abs(orthonormalize(basis.middleCols(size, 1), basis.leftCols(size))(0, 0)) > kFaint) ++size;
+    }
+  }
+  return size;
+}
+
+/// Whether the matrices share a subspace, or nearly so, in any basis. By Norton's test they do not if an eigenvector of
+/// a combination of them reaches every direction, and the left one does so under their transposes.
+bool shares_a_subspace(const LinearSde& given) {
+  const LinearSde system = scalings(given).front().system;
+  const Index n = system.size();
+  std::vector<Matrix> matrices = system.noise();
+  matrices.push_back(system.stratonovich_drift());
+  Matrix mixed = Matrix::Zero(n, n);
+  double weight = 1;
+  for (Matrix& matrix : matrices) {
+    const double size = norm_bound(matrix);
+    matrix.diagonal().array() -= matrix.diagonal().mean();
+    matrix *= norm_bound(matrix) > 64 * kEpsilon * size ? 1 / norm_bound(matrix) : 0;
+    mixed += (weight = std::sqrt(weight + 1) - 0.6) * matrix;
+  }
+  // Inverse iteration, slightly off the eigenvalue and its conjugate.
+  const std::complex<double> value = eigenvalues(mixed)(0) + 1e-9;
+  Matrix singular = mixed - value.real() * Matrix::Identity(n, n);
+  if (value.imag() != 0) singular = singular * singular + std::pow(value.imag(), 2) * Matrix::Identity(n, n);
+  for (int side = 0; side < 2; ++side) {
+    const Lu factors(singular);
+    const Vector vector = factors.solve(factors.solve(Vector::LinSpaced(n, 1, 2).cwiseSqrt()).stableNormalized());
+    if (!vector.allFinite() || reach_of(vector, matrices) < n) return true;
+    singular.transposeInPlace();
+    for (Matrix& matrix : matrices) matrix.transposeInPlace();
+  }
+  return false;
+}
+
+Bounds range_of(const Computed& one) { return {one.value - one.error, one.value + one.error}; }
+
+void check_top(const KnownExponents& known, Bounds proven, LyapunovSpectrum& spectrum) {
+  for (Index k = 0; !known.spectrum().empty() && k < spectrum.exponents.size(); ++k) {
+    const Computed& exact = known.spectrum()[k];
+    if (!hold_to(range_of(exact), spectrum.exponents(k), spectrum.standard_errors(k))) continue;
+    spectrum.exponents(k) = exact.value;
+    spectrum.corrected = true;
+  }
+  if (hold_to(proven, spectrum.exponents(0), spectrum.standard_errors(0))) {
+    spectrum.corrected = true;
+    spectrum.verdict = PathVerdict::undecided;
+  }
+  for (Index k = 1; k < spectrum.exponents.size(); ++k) {
+    if (hold_to({-kInfinity, proven.upper}, spectrum.exponents(k), spectrum.standard_errors(k)))
+      spectrum.corrected = true;
+  }
+  const Bounds top = known.spectrum().empty() ? proven : range_of(known.spectrum()[0]);
+  if (!known.spectrum().empty()) spectrum.verdict = PathVerdict::undecided;
+  for (const Bounds range : {top, proven}) {
+    if (range.upper < 0) spectrum.verdict = PathVerdict::decays;
+    if (range.lower > 0) spectrum.verdict = PathVerdict::grows;
+  }
+}
+
+}  // namespace
+
+void check_exponents(const LinearSde& system, const KnownExponents& known, const Execution& execution,
+                     LyapunovSpectrum& spectrum) {
+  const Bounds second = mean_square_abscissa(system, {1e-7, execution}).bounds;
+  // The Stratonovich drift of an Itô system is rounded, by less than this.
+  double rounding = 0;
+  for (const Matrix& channel : system.noise()) {
+    if (system.calculus() == Calculus::ito)
+      rounding += 4 * kEpsilon * channel.cwiseProduct(channel.transpose()).cwiseAbs().sum();
+  }
+  Bounds top{0.5 * trace_bound(system.stratonovich_drift()) - rounding, 0.5 * second.upper};
+  check_top(known, top, spectrum);
+  if (spectrum.moments.empty()) return;
+
+  const Bounds fourth = spectrum.sampled ? fourth_moment(system, execution) : Bounds{-kInfinity, kInfinity};
+  if (const double error = kContradiction * spectrum.standard_errors(0); spectrum.settled && error >= 0) {
+    top = {std::max(top.lower, spectrum.exponents(0) - error), std::min(top.upper, spectrum.exponents(0) + error)};
+  }
+  // A population then loses the directions of the slower part for good, though they may carry the moment.
+  const bool may_lose = spectrum.sampled && !system.noise().empty() && shares_a_subspace(system);
+  for (MomentExponent& moment : spectrum.moments) {
+    const std::optional<Computed> exact = spectrum.sampled ? known.moment(moment.p) : std::nullopt;
+    Bounds range = exact ? range_of(*exact) : moment_range(moment.p, top, second, fourth);
+    if (spectrum.sampled && !exact)
+      range.lower = std::min(std::max(range.lower, known.least_moment(moment.p)), range.upper);
+    const bool pinned = range.upper - range.lower < moment.standard_error;
+    if (hold_to(range, moment.rate, moment.standard_error)) {
+      moment.corrected = true;
+      moment.reliable = pinned;
+    } else if (may_lose && !pinned) {
+      moment.reliable = false;
+    }
+  }
+}
+
+}  // namespace noisestab::detail

@@ -1,0 +1,30 @@
+#pragma once
+
+#include "ensemble/path_tile.hpp"
+#include "exponents/lyapunov_parts.hpp"
+
+namespace noisestab::detail {
+
+/// Gram–Schmidt in every lane, twice over. Each vector keeps its length, so its logarithm adds up the diagonal of R.
+/// Returns the least fraction of a squared length that was left.
+double orthogonalize(std::span<ScaledTile> vectors, std::vector<Row>& squares, Index used);
+
+/// Below this fraction, what is left of a vector is rounding errors.
+inline constexpr double kLeastFraction = 1e-28;
+
+/// What a short run of one tile of paths shows about the errors that no standard error covers. Each vector has an entry
+/// for each exponent that is asked for.
+struct Pilot {
+  /// The standard error that the full run will have, roughly.
+  Vector sampling_errors;
+  /// The error of the step, from the same noise at half the step, and its standard error.
+  Vector step_errors;
+  Vector step_error_noise;
+  /// A bound of the bias from neighbouring exponents. Of two equal ones, a run sees the larger as the top, which is too
+  /// large by a multiple of 1/√time.
+  Vector biases;
+};
+
+[[nodiscard]] Pilot run_pilot(const WorkingSystem& system, const TimeGrid& grid, const LyapunovOptions& options);
+
+}  // namespace noisestab::detail

@@ -1,0 +1,272 @@
+#include <fmt/core.h>
+
+#include <noisestab/stability/abscissa.hpp>
+
+#include "ensemble/statistics.hpp"
+#include "exponents/exponent_checks.hpp"
+#include "exponents/exponent_pilot.hpp"
+#include "linalg/matrix_functions.hpp"
+#include "model/checks.hpp"
+#include "operator/scaling.hpp"
+#include "runtime/job.hpp"
+#include "steps/step_choice.hpp"
+
+namespace noisestab {
+namespace detail {
+namespace {
+
+constexpr Index kIntervals = 100;
+
+/// For each exponent, over paths: the estimate, and the second half's estimate less the first half's.
+struct SpectrumSums {
+  void merge(const SpectrumSums& other) {
+    estimates.resize(other.estimates.size());
+    changes.resize(other.changes.size());
+    for (std::size_t k = 0; k < estimates.size(); ++k) {
+      estimates[k].merge(other.estimates[k]);
+      changes[k].merge(other.changes[k]);
+    }
+  }
+
+  friend void transfer(Archive& archive, SpectrumSums& s) { archive(s.estimates, s.changes); }
+
+  std::vector<Moments> estimates;
+  std::vector<Moments> changes;
+};
+
+SpectrumSums sample_spectrum_tile(const Stepper& stepper, Index n, const TimeGrid& grid, const LyapunovOptions& options,
+                                  std::int64_t first, Index used, const Tick& tick) {
+  NormalSource source({options.seed, options.stream, first});
+  std::vector<ScaledTile> vectors;
+  vectors.reserve(options.exponents);
+  for (Index k = 0; k < options.exponents; ++k) vectors.push_back(initial_tile(n, {}, source));
+  std::vector<Row> squares(vectors.size());
+  orthogonalize(vectors, squares, used);
+
+  // Between factorisations the vectors part by at most about e^16.
+  const std::int64_t steps = grid.steps / grid.records;
+  const std::int64_t stretch = options.exponents == 1 ? steps : std::max<Index>(stepper.safe_steps / 25, 1);
+  const Index start = burn_in_records(options);
+  const std::array<Index, 3> marks{start, (start + kIntervals) / 2, kIntervals};
+  std::vector<Matrix> logs;
+  Scratch scratch(n);
+  for (Index record = 0; record <= kIntervals; ++record) {
+    for (std::int64_t done = 0; record > 0 && done < steps; done += stretch) {
+      advance_tiles(stepper, vectors, std::min(stretch, steps - done), source, scratch, tick);
+      if (!(orthogonalize(vectors, squares, used) > kLeastFraction)) {
+        throw std::invalid_argument("In one step the lower exponents are lost to rounding: choose a smaller step.");
+      }
+      if (done % (64 * stretch) == 0) tick(0);
+    }
+    if (record == marks[logs.size()]) {
+      logs.emplace_back(Matrix::NullaryExpr(
+          used, options.exponents, [&](Index lane, Index k) { return vectors[k].log_norm(squares[k], lane); }));
+    }
+    tick(1.0 / (kIntervals + 1));
+  }
+
+  const auto rates = [&](std::size_t from, std::size_t to) -> Matrix {
+    return (logs[to] - logs[from]) / (grid.time(marks[to]) - grid.time(marks[from]));
+  };
+  const Matrix estimates = rates(0, 2);
+  const Matrix changes = rates(1, 2) - rates(0, 1);
+  SpectrumSums sums;
+  for (Index k = 0; k < options.exponents; ++k) {
+    sums.estimates.push_back(Moments::of({&estimates(0, k), static_cast<std::size_t>(used)}));
+    sums.changes.push_back(Moments::of({&changes(0, k), static_cast<std::size_t>(used)}));
+  }
+  return sums;
+}
+
+/// The bias of an estimate over the difference of its halves, if the logarithm has a part that grows like √time. A part
+/// that grows like log(time), or dies away, has less.
+double bias_per_change(const LyapunovOptions& options) {
+  const double start = std::sqrt(static_cast<double>(burn_in_records(options)) / kIntervals);
+  const double middle = std::sqrt(0.5 * (1 + start * start));
+  return (1 - start) / (2 * (2 * middle - 1 - start));
+}
+
+/// Returns the part of the top exponent's error that does not come from sampling.
+double summarize_spectrum(const SpectrumSums& sums, const Pilot& pilot, const LyapunovOptions& options,
+                          LyapunovSpectrum& result) {
+  // A difference of more standard errors than this is taken for real in the error bars.
+  constexpr double kSuspicious = 2.5;
+  const TimeGrid& grid = result.grid;
+  const double critical = options.paths == 1 ? kNaN : student_quantile_9995(options.paths - 1);
+  result.exponents.resize(std::ssize(sums.estimates));
+  result.standard_errors.resizeLike(result.exponents);
+  double margin = 0;
+  double top_bias = 0;
+  for (Index k = 0; k < result.exponents.size(); ++k) {
+    result.exponents(k) = sums.estimates[k].mean;
+    const double rounding = 16 * kEpsilon * (1 / grid.step + std::abs(result.exponents(k)));
+    const double change = std::abs(sums.changes[k].mean);
+    const double change_noise = sums.changes[k].standard_error();
+    // A difference that moves a logarithm by 1e-6 over the whole run is not worth a word.
+    if (change > critical * change_noise + rounding && change * grid.end_time > 1e-6) result.settled = false;
+
+    const double transient = bias_per_change(options) * change;
+    const double step_error = std::abs(pilot.step_errors(k));
+    const double bias = std::max(pilot.biases(k), change > kSuspicious * change_noise + rounding ? transient : 0) +
+                        (step_error > kSuspicious * pilot.step_error_noise(k) ? step_error : 0);
+    const double sampling = sums.estimates[k].standard_error();
+    result.standard_errors(k) = std::hypot(sampling, bias);
+    if (k > 0) continue;
+    top_bias = bias;
+    margin = critical * sampling + rounding + std::max(3 * pilot.biases(0), transient) + step_error +
+             pilot.step_error_noise(0);
+  }
+  if (result.settled && !grid.step_too_large && std::abs(result.exponents(0)) > margin) {
+    result.verdict = result.exponents(0) < 0 ? PathVerdict::decays : PathVerdict::grows;
+  }
+  return top_bias;
+}
+
+/// Exponents are the same in all coordinates, and those of a badly scaled system would force tiny steps. A given step
+/// keeps the user's, and so do the planes of a skew-symmetric channel where nothing speaks against them.
+LinearSde in_working_coordinates(const LinearSde& system, const LyapunovOptions& options) {
+  const bool plain = options.exponents == 1 && options.moments.empty() && std::ranges::any_of(system.noise(), is_skew);
+  if (options.step || plain) return system;
+  const Vector scales = scalings(system).front().scales;
+  std::vector<Matrix> noise = system.noise();
+  for (Matrix& channel : noise) channel = similar(channel, scales);
+  return {similar(system.drift(), scales), std::move(noise), system.calculus()};
+}
+
+/// The longest step in which no two vectors part so far that the lower one is lost to rounding.
+double longest_step_for_vectors(const WorkingSystem& system, double end_time) {
+  constexpr double kLogOfCondition = 20;
+  const Vector growth = eigenvalues(system.drift).real();
+  const auto parting = [&](Matrix generator) {
+    generator.diagonal().array() -= generator.diagonal().mean();
+    return std::log(norm_bound(expm(generator))) + std::log(norm_bound(expm(-generator)));
+  };
+  for (double step = std::min(8 / (growth.maxCoeff() - growth.minCoeff()), end_time / kIntervals);; step /= 2) {
+    double total = parting(step * system.drift);
+    for (const Channel& channel : system.channels)
+      total += channel.planes ? 0 : parting(kLargestNormal * std::sqrt(step) * channel.matrix);
+    if (total <= kLogOfCondition + std::log(system.size())) return step;
+  }
+}
+
+/// The spectrum without any paths, if all that is asked for is known.
+std::optional<LyapunovSpectrum> known_spectrum(const KnownExponents& known, const LyapunovOptions& options) {
+  if (known.spectrum().empty()) return std::nullopt;
+  LyapunovSpectrum result{{}, Vector(options.exponents), Vector(options.exponents)};
+  result.sampled = false;
+  for (Index k = 0; k < options.exponents; ++k) {
+    result.exponents(k) = known.spectrum()[k].value;
+    result.standard_errors(k) = known.spectrum()[k].error;
+  }
+  for (const double power : options.moments) {
+    const std::optional<Computed> moment = known.moment(power);
+    if (!moment) return std::nullopt;
+    result.moments.push_back({power, moment->value, moment->error});
+  }
+  return result;
+}
+
+/// Halves the step until its error in the exponents is small beside that of sampling, as far as a pilot can tell.
+TimeGrid refined(const LinearSde& system, TimeGrid grid, const LyapunovOptions& options, const StepOptions& stepping) {
+  constexpr int kMostRounds = 5;
+  const WorkingSystem working(system);
+  for (int round = 0; round < kMostRounds && !working.channels.empty(); ++round) {
+    const Pilot pilot = run_pilot(working, grid, options);
+    const Vector allowed =
+        (0.5 * pilot.sampling_errors).cwiseMax(options.tolerance.value_or(default_tolerance(0, options.end_time)));
+    const double excess =
+        (pilot.step_errors.cwiseAbs() - 2.5 * pilot.step_error_noise).cwiseQuotient(allowed).maxCoeff();
+    if (!(excess > 1)) break;
+    grid = plan_grid(system, stepping, grid.step / std::clamp(std::sqrt(excess), 2.0, 8.0));
+  }
+  return grid;
+}
+
+}  // namespace
+
+Index burn_in_records(const LyapunovOptions& options) {
+  return options.burn_in ? static_cast<Index>(std::ceil(*options.burn_in / options.end_time * kIntervals - 1e-9))
+                         : kIntervals / 10;
+}
+
+TimeGrid plan_lyapunov(const LinearSde& given, const LyapunovOptions& options) {
+  require_paths(options.paths, 0);
+  require_positive("end_time", options.end_time);
+  if (options.exponents < 1 || options.exponents > given.size()) {
+    throw std::invalid_argument(
+        fmt::format("exponents is {}: it must be from 1 to {}.", options.exponents, given.size()));
+  }
+  if (const double burn_in = options.burn_in.value_or(0); !(burn_in >= 0 && burn_in <= options.end_time / 2)) {
+    throw std::invalid_argument(fmt::format("burn_in is {}: it must be from 0 to half of end_time.", burn_in));
+  }
+  for (const double p : options.moments) require_finite("A moment's power", p);
+
+  const SerialBlas serial;
+  if (!options.step && known_spectrum(KnownExponents(given), options)) {
+    const Abscissa rate = mean_square_abscissa(given, {.execution = options.execution});
+    const bool close =
+        rate.verdict == Verdict::marginal || rate.bounds.upper - rate.bounds.lower <= 1e-3 * std::abs(rate.value);
+    const double value = close ? rate.value : kNaN;
+    return {options.end_time, options.scheme, options.end_time, 1, 1, value, value, false, {kInfinity, kInfinity}};
+  }
+
+  // In one step, neither the vectors nor the weights of the paths may part too far.
+  const LinearSde system = in_working_coordinates(given, options);
+  const WorkingSystem working(system);
+  double longest =
+      options.exponents > 1 && !options.step ? longest_step_for_vectors(working, options.end_time) : kInfinity;
+  for (const double p : options.moments) longest = std::min(longest, parting_time(working, p));
+  const StepOptions stepping{options.end_time,  options.scheme, options.step,
+                             options.tolerance, kIntervals,     options.execution};
+  const TimeGrid grid = plan_grid(system, stepping, longest);
+  return options.step ? grid : refined(system, grid, options, stepping);
+}
+
+LyapunovSpectrum sample_lyapunov(const LinearSde& given, const TimeGrid& grid, const LyapunovOptions& options) {
+  const SerialBlas serial;
+  const KnownExponents known(given);
+  const Execution pulsing = part_of(options.execution, 1, 1);
+  if (!needs_paths(grid)) {
+    LyapunovSpectrum result = known_spectrum(known, options).value_or(LyapunovSpectrum{});
+    if (result.sampled)
+      throw std::runtime_error("The exponents were planned without paths, but need them here: give a step.");
+    result.grid = grid;
+    check_exponents(given, known, pulsing, result);
+    return result;
+  }
+  const LinearSde system = in_working_coordinates(given, options);
+  const WorkingSystem working(system);
+  const auto stepper = make_stepper(working, grid.scheme, {grid.step});
+  const auto share = [&](std::size_t from, std::size_t to) {
+    const auto done = [&](std::size_t parts) {
+      return parts == 0 ? 0 : static_cast<double>(parts - 1 + options.exponents);
+    };
+    return part_of(options.execution, done(from) / done(options.moments.size() + 1),
+                   done(to) / done(options.moments.size() + 1));
+  };
+
+  LyapunovSpectrum result{grid};
+  const auto sums = reduce_tiles<SpectrumSums>(
+      options.paths, share(0, 1), [&](std::int64_t first, Index used, SpectrumSums& part, const Tick& tick) {
+        part.merge(sample_spectrum_tile(*stepper, system.size(), grid, options, first, used, tick));
+      });
+  LyapunovOptions piloting = options;
+  piloting.execution = share(1, 1);
+  const Pilot pilot = run_pilot(working, grid, piloting);
+  const double bias = summarize_spectrum(sums, pilot, options, result);
+  for (std::size_t k = 0; k < options.moments.size(); ++k) {
+    MomentExponent moment = moment_exponent(working, *stepper, grid, options, k, share(k + 1, k + 2));
+    moment.standard_error = std::hypot(moment.standard_error, moment.p * bias);
+    result.moments.push_back(moment);
+  }
+  check_exponents(given, known, pulsing, result);
+  return result;
+}
+
+}  // namespace detail
+
+LyapunovSpectrum lyapunov_exponents(const LinearSde& system, const LyapunovOptions& options) {
+  return detail::sample_lyapunov(system, detail::plan_lyapunov(system, options), options);
+}
+
+}  // namespace noisestab

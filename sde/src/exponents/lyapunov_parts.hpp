@@ -1,0 +1,21 @@
+#pragma once
+
+#include <noisestab/sde/lyapunov.hpp>
+
+#include "runtime/planned_runs.hpp"
+#include "schemes/stepper.hpp"
+
+namespace noisestab::detail {
+
+/// How many of the grid's intervals are left out.
+[[nodiscard]] Index burn_in_records(const LyapunovOptions& options);
+
+/// The time in which the logarithms of the weights |x|^power part by about 1 at most.
+[[nodiscard]] double parting_time(const WorkingSystem& system, double power);
+
+/// `which` counts the powers, each of which has its own random numbers.
+[[nodiscard]] MomentExponent moment_exponent(const WorkingSystem& system, const Stepper& stepper, const TimeGrid& grid,
+                                             const LyapunovOptions& options, std::size_t which,
+                                             const Execution& execution);
+
+}  // namespace noisestab::detail

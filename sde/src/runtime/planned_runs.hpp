@@ -1,0 +1,38 @@
+#pragma once
+
+#include <noisestab/sde/ensemble.hpp>
+#include <noisestab/sde/lyapunov.hpp>
+
+// Simulations for callers that plan, and size, all their work before they run any of it.
+
+namespace noisestab::detail {
+
+/// What an empty StepOptions::records stands for, unless the steps are fewer.
+inline constexpr Index kDefaultRecords = 100;
+
+/// The tolerance that an empty StepOptions::tolerance stands for.
+[[nodiscard]] double default_tolerance(double mean_square_abscissa, double end_time);
+
+/// The samples of simulate(), on a grid that is already planned. The exact moments and the flag are left out.
+[[nodiscard]] Ensemble sample_ensemble(const LinearSde& system, const TimeGrid& grid, const EnsembleOptions& options);
+
+/// Adds what sample_ensemble leaves out.
+void compare_with_exact(const LinearSde& system, const EnsembleOptions& options, Ensemble& ensemble);
+
+/// The two halves of lyapunov_exponents. The first checks the options too.
+[[nodiscard]] TimeGrid plan_lyapunov(const LinearSde& given, const LyapunovOptions& options);
+[[nodiscard]] LyapunovSpectrum sample_lyapunov(const LinearSde& given, const TimeGrid& grid,
+                                               const LyapunovOptions& options);
+
+/// A plan for exponents that are known without sampling has a single step.
+[[nodiscard]] inline bool needs_paths(const TimeGrid& grid) { return grid.steps > 1; }
+
+/// About the most memory that the statistics of an ensemble take, and those of an adaptive gain under noise.
+[[nodiscard]] double ensemble_bytes(std::int64_t paths, Index records, int threads);
+[[nodiscard]] double adaptive_bytes(std::int64_t paths, Index records, int threads);
+/// That of one thread's vectors in a Lyapunov run.
+[[nodiscard]] double spectrum_bytes(Index n, Index exponents);
+/// Roughly how long one core takes for such paths.
+[[nodiscard]] double sampling_seconds(Index n, std::int64_t paths, std::int64_t steps);
+
+}  // namespace noisestab::detail

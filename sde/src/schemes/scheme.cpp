@@ -1,0 +1,44 @@
+#include "schemes/scheme.hpp"
+
+#include "runtime/parallel.hpp"
+
+namespace noisestab {
+
+const detail::SchemeDefinition& detail::definition_of(Scheme scheme) {
+  // Without a default, a scheme that is missing here does not compile quietly.
+  switch (scheme) {
+    case Scheme::splitting:
+      return kSplitting;
+    case Scheme::euler_maruyama:
+      return kEulerMaruyama;
+    case Scheme::milstein:
+      return kMilstein;
+    case Scheme::heun:
+      return kHeun;
+  }
+  throw std::invalid_argument("The scheme is none of those in Scheme.");
+}
+
+std::unique_ptr<detail::Stepper> detail::make_stepper(const WorkingSystem& system, Scheme scheme, StepSize size) {
+  std::unique_ptr<Stepper> stepper = definition_of(scheme).stepper(system, size);
+  stepper->processes = std::ssize(system.channels);
+  return stepper;
+}
+
+SchemeOrder scheme_order(const LinearSde& system, Scheme scheme) {
+  const detail::SerialBlas serial;
+  const Matrix drift = system.stratonovich_drift();
+  detail::CommutingNoise noise;
+  for (const Matrix& channel : system.noise()) {
+    noise.is_zero = noise.is_zero && channel.isZero(0);
+    noise.commutes_with_drift = noise.commutes_with_drift && detail::commute(drift, channel);
+    for (const Matrix& other : system.noise()) {
+      // Without Lévy areas, no scheme gets past the strong order ½ unless the channels commute.
+      if (!detail::commute(channel, other)) return {0.5, 1, false};
+      noise.products_vanish = noise.products_vanish && (channel * other).isZero(0);
+    }
+  }
+  return detail::definition_of(scheme).order(noise);
+}
+
+}  // namespace noisestab

@@ -1,0 +1,197 @@
+#include "simd/kernels.hpp"
+
+// As many as leave room in the registers for the sums of a whole panel.
+#define NOISESTAB_WIDEST_GROUP 4
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "simd/kernels.cpp"
+#include <hwy/foreach_target.h>
+#include <hwy/highway.h>
+
+#include "simd/small_steps-inl.hpp"
+
+HWY_BEFORE_NAMESPACE();
+namespace noisestab::detail::HWY_NAMESPACE {
+
+namespace {
+
+// What happens to the finished rows of a product: to a plane of two, or to the last row of an odd n.
+
+struct Store {
+  double* y;
+  HWY_INLINE void row(const Reals& sum, Size at, Size /*lane*/) const { store(sum, y + at); }
+  HWY_INLINE void plane(const Reals& first, const Reals& second, Size at, Size /*plane*/, Size lane) const {
+    row(first, at, lane);
+    row(second, at + kTile, lane);
+  }
+};
+
+struct AddWeighted {
+  const double* w;
+  const double* base;
+  double* y;
+  HWY_INLINE void row(const Reals& sum, Size at, Size lane) const {
+    store(add_product(load(base + at), load(w + lane), sum), y + at);
+  }
+  HWY_INLINE void plane(const Reals& first, const Reals& second, Size at, Size /*plane*/, Size lane) const {
+    row(first, at, lane);
+    row(second, at + kTile, lane);
+  }
+};
+
+struct AddTurn {
+  const double* frequencies;
+  const double* w;
+  const double* z;
+  double* y;
+  HWY_INLINE void row(const Reals& sum, Size at, Size /*lane*/) const { store(sum, y + at); }
+  HWY_INLINE void plane(const Reals& first, const Reals& second, Size at, Size plane, Size lane) const {
+    const Reals angle = all(frequencies[plane]) * load(w + lane);
+    store(subtract_product(first, angle, load(z + at + kTile)), y + at);
+    store(add_product(second, angle, load(z + at)), y + at + kTile);
+  }
+};
+
+/// One panel of a product. Its sums stay in registers, so each loaded number serves several multiplications.
+template <Size Rows, class Finish>
+HWY_INLINE void panel_product(Size n, const double* panel, const double* x, Size first_row, Size lane, Finish finish) {
+  Reals sums[Rows];
+  const Reals leading = load(x + lane);
+  HWY_UNROLL(8)
+  for (Size r = 0; r < Rows; ++r) sums[r] = all(panel[r]) * leading;
+  for (Size j = 1; j < n; ++j) {
+    const Reals entry = load(x + j * kTile + lane);
+    HWY_UNROLL(8)
+    for (Size r = 0; r < Rows; ++r) sums[r] = add_product(sums[r], all(panel[j * Rows + r]), entry);
+  }
+  const Size at = first_row * kTile + lane;
+  HWY_UNROLL(8)
+  for (Size r = 0; r + 1 < Rows; r += 2) finish.plane(sums[r], sums[r + 1], at + r * kTile, (first_row + r) >> 1, lane);
+  if (Rows % 2 == 1) finish.row(sums[Rows - 1], at + (Rows - 1) * kTile, lane);
+}
+
+template <class Finish>
+HWY_INLINE void product(Size n, const double* matrix, const double* x, Finish finish) {
+  static_assert(kPanelRows == 6);
+  for (Size lane = 0; lane < kTile; lane += kGroupLanes) {
+    Size row = 0;
+    for (; row + kPanelRows <= n; row += kPanelRows)
+      panel_product<kPanelRows>(n, matrix + row * n, x, row, lane, finish);
+    const double* last = matrix + row * n;
+    switch (n - row) {
+      case 1:
+        panel_product<1>(n, last, x, row, lane, finish);
+        break;
+      case 2:
+        panel_product<2>(n, last, x, row, lane, finish);
+        break;
+      case 3:
+        panel_product<3>(n, last, x, row, lane, finish);
+        break;
+      case 4:
+        panel_product<4>(n, last, x, row, lane, finish);
+        break;
+      case 5:
+        panel_product<5>(n, last, x, row, lane, finish);
+        break;
+      default:
+        break;
+    }
+  }
+}
+
+void multiply(Size n, const double* matrix, const double* x, double* y) { product(n, matrix, x, Store{y}); }
+
+void add_weighted_product(Size n, const double* matrix, const double* w, const double* x, const double* base,
+                          double* y) {
+  product(n, matrix, x, AddWeighted{w, base, y});
+}
+
+void multiply_and_turn(Size n, const double* matrix, const double* x, const double* frequencies, const double* w,
+                       const double* z, double* y) {
+  product(n, matrix, x, AddTurn{frequencies, w, z, y});
+}
+
+void euler_steps(Size n, const double* matrix, const double* frequencies, const double* w, Size steps, double* x,
+                 double* scratch) {
+  if (n <= kLargestSmall) return register_steps_of_size<false>(n, matrix, frequencies, w, steps, x);
+  for (Size step = 0; step < steps; ++step) {
+    product(n, matrix, x, AddTurn{frequencies, w + step * kTile, x, scratch});
+    std::swap(x, scratch);
+  }
+  if (steps % 2 == 1) std::copy_n(x, n * kTile, scratch);
+}
+
+void add_turn(Size n, const double* frequencies, const double* w, const double* x, const double* base, double* y) {
+  const AddTurn finish{frequencies, w, x, y};
+  for (Size lane = 0; lane < kTile; lane += kGroupLanes) {
+    Size at = lane;
+    for (Size k = 0; k < n / 2; ++k, at += 2 * kTile)
+      finish.plane(load(base + at), load(base + at + kTile), at, k, lane);
+    if (n % 2 == 1) finish.row(load(base + at), at, lane);
+  }
+}
+
+struct RotatePlane {
+  double* x;
+  HWY_INLINE void operator()(const Phase& phase, Size at) const {
+    const Reals first = load(x + at);
+    const Reals second = load(x + at + kTile);
+    store(subtract_product(phase.cos * first, phase.sin, second), x + at);
+    store(add_product(phase.cos * second, phase.sin, first), x + at + kTile);
+  }
+};
+
+void rotate(Turns turns, const double* w, double* x) { for_each_phase(turns, w, RotatePlane{x}); }
+
+void rescale(Size n, double* x, double* exponents) {
+  for (Size lane = 0; lane < kTile; lane += kGroupLanes) {
+    Reals largest = all(0.0);
+    for (Size row = 0; row < n; ++row) largest = larger_magnitude(largest, load(x + row * kTile + lane));
+    const Bits power = as_bits(largest) & all(~kFractionBits);
+    const Reals factor = as_reals(all(2 * kOneBits) - power);
+    for (Size row = 0; row < n; ++row) store(load(x + row * kTile + lane) * factor, x + row * kTile + lane);
+    store(load(exponents + lane) + exponent_of(power), exponents + lane);
+  }
+}
+
+void add_multiple(Size n, const double* w, const double* x, double* y) {
+  for (Size at = 0; at < n * kTile; at += kGroupLanes)
+    store(add_product(load(y + at), load(w + at % kTile), load(x + at)), y + at);
+}
+
+void dot(Size n, const double* x, const double* y, double* result) {
+  for (Size lane = 0; lane < kTile; lane += kGroupLanes) {
+    Reals sum = all(0.0);
+    for (Size at = lane; at < n * kTile; at += kTile) sum = add_product(sum, load(x + at), load(y + at));
+    store(sum, result + lane);
+  }
+}
+
+const Kernels* kernel_table() {
+  static const Kernels table{multiply,
+                             add_weighted_product,
+                             multiply_and_turn,
+                             add_turn,
+                             rotate,
+                             euler_steps,
+                             small_splitting_steps,
+                             rescale,
+                             add_multiple,
+                             dot,
+                             HWY_TARGET == HWY_AVX3 ? "AVX-512" : hwy::TargetName(HWY_TARGET)};
+  return &table;
+}
+
+}  // namespace
+}  // namespace noisestab::detail::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace noisestab::detail {
+
+HWY_EXPORT(kernel_table);
+
+const Kernels& kernels() { return *HWY_DYNAMIC_DISPATCH(kernel_table)(); }
+
+}  // namespace noisestab::detail
+#endif

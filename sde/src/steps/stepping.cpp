@@ -1,0 +1,100 @@
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <noisestab/sde/stepping.hpp>
+
+#include "model/checks.hpp"
+#include "runtime/parallel.hpp"
+#include "runtime/planned_runs.hpp"
+#include "simd/kernels.hpp"
+#include "steps/scheme_rate.hpp"
+#include "steps/step_choice.hpp"
+#include "steps/step_limits.hpp"
+
+namespace noisestab {
+namespace {
+
+constexpr double kMostSteps = 1e15;
+
+/// The fewest equal steps of at most `step`. A quotient that is whole but for rounding counts as whole.
+double steps_to_cover(double time, double step) {
+  return std::max(1.0, std::ceil(time / step * (1 - 8 * detail::kEpsilon)));
+}
+
+/// Steps in each interval, within a quarter of the fewest that meet the tolerance.
+double automatic_steps(double longest, const detail::SchemeRates& rates, const detail::StepLimits& limits,
+                       const StepOptions& options, double interval, double tolerance) {
+  // If the equation's rate is not proven that closely, the scheme has to agree with itself at a shorter step. If even
+  // that cannot be told, the step only resolves the matrices.
+  const bool known = rates.is_known_to(tolerance / 2);
+  const auto rate = [&](double steps) { return rates.rate(options.scheme, interval / steps, 1e-3 * tolerance); };
+  const auto excess = [&](double steps) {
+    return std::abs(rate(steps) - (known ? rates.exact() : rate(8 * steps))) / tolerance;
+  };
+  double steps = steps_to_cover(interval, std::min(longest, limits.longest()));
+  constexpr double kMostUnprovenRefinement = 64;
+  for (const double first = steps; steps <= kMostSteps && (known || steps < kMostUnprovenRefinement * first);) {
+    // The error may pass through zero by chance, so half the step has to do as well.
+    double ratio = excess(steps);
+    if (ratio <= 1) ratio = excess(2 * steps);
+    // The curve may be off by as much as the error in the rate makes it by the end, and as much again.
+    if (ratio <= 1) ratio = limits.curve_error(steps) / (2 * tolerance * options.end_time);
+    if (ratio <= 1) break;
+    // An error of second order would just be met by this factor, and one of first order needs more.
+    steps = std::ceil(steps * std::clamp(std::isnan(ratio) ? 16 : 1.02 * std::sqrt(ratio), 1.25, 16.0));
+  }
+  return steps;
+}
+
+}  // namespace
+
+double scheme_abscissa(const LinearSde& system, Scheme scheme, double step) {
+  const detail::SerialBlas serial;
+  detail::require_positive("step", step);
+  return detail::SchemeRates(system, Execution{}).rate(scheme, step);
+}
+
+double detail::default_tolerance(double mean_square_abscissa, double end_time) {
+  return 1e-3 * std::max(std::abs(mean_square_abscissa), 1 / end_time);
+}
+
+TimeGrid plan_steps(const LinearSde& system, const StepOptions& options) {
+  return detail::plan_grid(system, options, detail::kInfinity);
+}
+
+TimeGrid detail::plan_grid(const LinearSde& system, const StepOptions& options, double longest) {
+  const detail::SerialBlas serial;
+  detail::require_positive("end_time", options.end_time);
+  if (options.step) detail::require_positive("step", *options.step);
+  if (options.tolerance) detail::require_positive("tolerance", *options.tolerance);
+  if (options.records) detail::require_positive("records", static_cast<double>(*options.records));
+
+  const double fewest = options.step ? steps_to_cover(options.end_time, *options.step) : kDefaultRecords;
+  const Index records = options.records.value_or(static_cast<Index>(std::min<double>(fewest, kDefaultRecords)));
+  const double interval = options.end_time / static_cast<double>(records);
+  const detail::SchemeRates rates(system, options.execution);
+  const double tolerance = options.tolerance.value_or(default_tolerance(rates.least_size(), options.end_time));
+  const double steps =
+      static_cast<double>(records) *
+      (options.step ? steps_to_cover(interval, *options.step)
+                    : automatic_steps(longest, rates, {system, rates, options, records}, options, interval, tolerance));
+  if (steps > kMostSteps) {
+    throw std::invalid_argument(
+        fmt::format("A path would take more than {:g} steps: {}, or a shorter end_time.", kMostSteps,
+                    options.step ? "choose a larger step" : "choose the splitting scheme, a larger tolerance"));
+  }
+
+  TimeGrid grid{options.end_time, options.scheme, options.end_time / steps, static_cast<std::int64_t>(steps), records};
+  grid.scheme_abscissa = rates.rate(options.scheme, grid.step);
+  const double allowed = std::max({0.02 * rates.least_size(), 0.05 / options.end_time, options.step ? 0 : tolerance});
+  const bool known = rates.is_known_to(std::max(tolerance, 0.05 * allowed));
+  grid.mean_square_abscissa = known ? rates.exact() : kNaN;
+  if (!known) grid.scheme_abscissa = kNaN;
+  grid.step_too_large = known && !(std::abs(grid.scheme_abscissa - rates.exact()) <= allowed);
+  grid.order = scheme_order(system, options.scheme);
+  return grid;
+}
+
+std::string instruction_set() { return detail::kernels().instruction_set; }
+
+}  // namespace noisestab

@@ -1,0 +1,107 @@
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <noisestab/stability/design.hpp>
+
+#include "design/plants.hpp"
+#include "linalg/decompositions.hpp"
+#include "model/checks.hpp"
+#include "model/given_terms.hpp"
+#include "runtime/parallel.hpp"
+
+namespace noisestab {
+
+void detail::require_plants(const std::vector<LinearSde>& plants) {
+  if (plants.empty()) throw std::invalid_argument("There are no plants: give at least one.");
+  for (std::size_t k = 1; k < plants.size(); ++k) {
+    require_square(fmt::format("Plant {}", k + 1), plants[k].size(), plants[k].size(), plants[0].size());
+  }
+}
+
+void detail::require_negative_traces(const std::vector<LinearSde>& plants) {
+  for (std::size_t k = 0; k < plants.size(); ++k) {
+    if (has_negative_trace(plants[k].drift())) continue;
+    throw NoSolution(
+        fmt::format("Plant {} has trace {:.6g}: a skew-symmetric M keeps the trace, so it can stabilize only systems "
+                    "with trace < 0.",
+                    k + 1, plants[k].drift().trace()));
+  }
+}
+
+Matrix detail::energy_form(const LinearSde& plant) {
+  Matrix form = plant.ito_drift();
+  for (const Matrix& channel : plant.noise()) form.noalias() += 0.5 * channel.transpose() * channel;
+  return form;
+}
+
+Design::Design(std::vector<LinearSde> plants, StabilizerKind kind, std::vector<Matrix> matrices)
+    : plants_(std::move(plants)), kind_(kind), matrices_(std::move(matrices)) {
+  detail::require_plants(plants_);
+  if (matrices_.empty() || (kind_ == StabilizerKind::rotation && matrices_.size() > 1)) {
+    throw std::invalid_argument(fmt::format(
+        "The stabilizer has {} matrices: a rotation takes one, and noise one for each channel.", matrices_.size()));
+  }
+  for (const Matrix& matrix : matrices_) detail::require_matrix("The stabilizer", matrix, plants_[0].size());
+}
+
+bool Design::is_skew() const { return std::all_of(matrices_.begin(), matrices_.end(), detail::is_skew); }
+
+LinearSde Design::system(std::size_t plant, double gain) const {
+  if (plant >= plants_.size()) {
+    throw std::invalid_argument(
+        fmt::format("There is no plant {}: they count from 0 to {}.", plant, plants_.size() - 1));
+  }
+  detail::require_nonnegative("The gain", gain);
+  const LinearSde& own = plants_[plant];
+  if (gain == 0) return own;
+  // The gain's power of two goes into the matrix, which that does not round.
+  const double power = std::ldexp(1.0, std::ilogb(gain));
+  const auto term = [&](const Matrix& matrix) {
+    return detail::GivenTerms::Term{power * matrix, gain / power, Calculus::stratonovich};
+  };
+  detail::GivenTerms given = detail::GivenTerms::from(own);
+  if (kind_ == StabilizerKind::rotation) {
+    given.drift.push_back(term(matrices_[0]));
+    return std::move(given).attached_to({own.drift() + gain * matrices_[0], own.noise(), own.calculus()});
+  }
+  std::vector<Matrix> noise = own.noise();
+  for (const Matrix& matrix : matrices_) {
+    noise.emplace_back(gain * matrix);
+    given.noise.push_back(term(matrix));
+  }
+  return std::move(given).attached_to({own.stratonovich_drift(), std::move(noise), Calculus::stratonovich});
+}
+
+double Design::norm(double gain) const {
+  double total = 0;
+  for (const Matrix& matrix : matrices_) total = std::hypot(total, matrix.stableNorm());
+  return std::abs(gain) * total;
+}
+
+Index Design::rank() const {
+  const detail::SerialBlas serial;
+  const Index n = plants_[0].size();
+  Matrix side_by_side(n, n * std::ssize(matrices_));
+  for (Index k = 0; k < std::ssize(matrices_); ++k) side_by_side.middleCols(k * n, n) = matrices_[k];
+  const Vector values = detail::singular_values(std::move(side_by_side));
+  return (values.array() > 16 * static_cast<double>(n) * detail::kEpsilon * values(0)).count();
+}
+
+double large_gain_limit(const LinearSde& plant) {
+  const detail::SerialBlas serial;
+  return 2 * detail::energy_form(plant).diagonal().mean();
+}
+
+double default_target(const std::vector<LinearSde>& plants) {
+  detail::require_plants(plants);
+  double target = -detail::kInfinity;
+  for (const LinearSde& plant : plants) target = std::max(target, plant.drift().diagonal().mean());
+  return target;
+}
+
+bool has_negative_trace(const MatrixRef& drift) {
+  detail::require_matrix("The drift", drift);
+  return drift.trace() < -2 * detail::kEpsilon * drift.diagonal().cwiseAbs().sum();
+}
+
+}  // namespace noisestab

@@ -1,0 +1,56 @@
+#pragma once
+
+#include "gain/rate_curve.hpp"
+
+namespace noisestab::detail {
+
+/// The gains origin·4^(k/density). They scale with the time unit as the gain itself does.
+struct GainGrid {
+  double origin = 0;
+  int density = 1;
+  /// From here on the stabilizer's slowest rate dominates every drift.
+  double dominant = 0;
+
+  [[nodiscard]] double at(int k) const { return origin * std::exp2(2.0 * k / density); }
+};
+
+/// `n` is the size of the largest part that has to be analysed at once.
+[[nodiscard]] GainGrid make_grid(const Design& design, Index n);
+
+/// Chooses the gains at which one plant's curve is sampled.
+class GainScan {
+ public:
+  /// `size` is that of the largest part that has to be analysed at once.
+  GainScan(const Design& design, std::size_t plant, Index size, std::vector<double> levels, const Tick& tick)
+      : design_(design),
+        plant_(plant),
+        size_(size),
+        tick_(tick),
+        curve_([&design, plant](double gain) { return design.system(plant, gain); }, RateCurve::Shape::gain,
+               std::move(levels), tick) {}
+
+  /// Samples the curve on the grid and, if the parts are small, between all gains at which it can pass a level.
+  RateCurve& scan(const GainGrid& grid, const std::vector<double>& extra_gains);
+
+  [[nodiscard]] double searched_from() const { return searched_from_; }
+  /// Whether every stretch between the gains at which a level is an eigenvalue has a sample.
+  [[nodiscard]] bool complete() const { return complete_; }
+
+ private:
+  void scan_down(const GainGrid& grid, int start);
+  void scan_up(const GainGrid& grid, int start);
+  void look_far_ahead(const GainGrid& grid);
+  [[nodiscard]] std::vector<double> candidates(const std::vector<Design>& parts) const;
+  void sample_between_candidates();
+  std::optional<double> rough_sample(double gain);
+
+  const Design& design_;
+  std::size_t plant_;
+  Index size_;
+  const Tick& tick_;
+  RateCurve curve_;
+  double searched_from_ = 0;
+  bool complete_ = false;
+};
+
+}  // namespace noisestab::detail

@@ -1,0 +1,257 @@
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <map>
+#include <mutex>
+#include <noisestab/stability/gain.hpp>
+#include <span>
+
+#include "gain/gain_scan.hpp"
+#include "proof/gain_intervals.hpp"
+#include "runtime/stability_packets.hpp"
+
+namespace noisestab {
+namespace {
+
+using detail::kInfinity;
+
+using detail::GainGrid;
+using detail::make_grid;
+
+/// What a plant's curve showed.
+struct CurveSummary {
+  PlantGains gains;
+  /// Crossings of the target, with one at gain 0 if the plant reaches it as it stands.
+  std::vector<Crossing> target_crossings;
+  std::map<double, Abscissa> samples;
+  bool conclusive = true;
+
+  [[nodiscard]] bool reaches_target(double gain) const {
+    bool reached = false;
+    for (const Crossing& crossing : target_crossings) {
+      if (crossing.gain <= gain) reached = crossing.stabilizes;
+    }
+    return reached;
+  }
+};
+
+CurveSummary follow_curve(const Design& design, std::size_t plant, Index size, const GainGrid& grid,
+                          const GainOptions& options, const detail::Tick& tick) {
+  detail::GainScan scan(design, plant, size, {0, options.target.value_or(0)}, tick);
+  detail::RateCurve& curve = scan.scan(grid, options.extra_gains);
+  CurveSummary summary;
+  summary.gains.crossings = curve.crossings(0, false);
+  summary.gains.searched_from = scan.searched_from();
+  if (!summary.gains.crossings.empty()) {
+    summary.gains.critical_gain = summary.gains.crossings.back().gain;
+  } else if (curve.starts_below(0)) {
+    summary.gains.critical_gain = 0;
+  }
+  if (options.target) {
+    summary.target_crossings = curve.crossings(*options.target, true);
+    if (curve.starts_below(*options.target))
+      summary.target_crossings.insert(summary.target_crossings.begin(), Crossing{});
+  }
+  summary.samples = curve.samples();
+  summary.conclusive = curve.conclusive();
+  summary.gains.complete = scan.complete() && curve.conclusive();
+  summary.gains.searched_to = summary.samples.rbegin()->first;
+  return summary;
+}
+
+/// Proves on a plant's own matrices what the curve of its diagonal blocks showed.
+class Confirmation {
+ public:
+  Confirmation(const Design& design, std::size_t plant, const Design& blocks, const detail::Tick& tick)
+      : design_(design), plant_(plant), blocks_(blocks), abscissa_prover_([&tick] { tick(0); }) {}
+
+  /// False if the plant contradicts its blocks.
+  bool confirm(CurveSummary& curve, std::optional<double> target) {
+    for (const Crossing& crossing : curve.gains.crossings) {
+      if (crossing.gain == 0) continue;
+      for (const double direction : {1, -1}) {
+        const detail::Side expected =
+            (direction > 0) == crossing.stabilizes ? detail::Side::above : detail::Side::below;
+        const detail::Side found = side_near(crossing.gain, direction, expected);
+        if (found == detail::Side::unknown) curve.conclusive = false;
+        if (found != detail::Side::unknown && found != expected) return false;
+      }
+    }
+    return std::ranges::all_of(curve.target_crossings, [&](Crossing& crossing) {
+      return !crossing.stabilizes || raise_until_proven(crossing.gain, target.value_or(0));
+    });
+  }
+
+ private:
+  /// The relative changes of the gain at which a proof is tried. Only the last ones get every effort.
+  static constexpr std::array kDistances{1e-8, 1e-6, 1e-4, 1e-3, 1e-2};
+  static constexpr double kHardFrom = 1e-3;
+
+  detail::Side side_near(double gain, double direction, detail::Side expected) {
+    detail::Side side = detail::Side::unknown;
+    for (const double distance : std::span(kDistances).subspan(1)) {
+      side =
+          abscissa_prover_.side_of(design_.system(plant_, gain * (1 + direction * distance)), 0, distance < kHardFrom);
+      if (side == expected) break;
+    }
+    return side;
+  }
+
+  /// The margin lets a later analysis prove the target too.
+  bool raise_until_proven(double& gain, double target) {
+    for (const double step : kDistances) {
+      const double raised = gain * (1 + step);
+      const double rate = mean_square_abscissa(blocks_.system(0, raised), {1e-12}).value;
+      if (rate >= target) continue;
+      const detail::Side side =
+          abscissa_prover_.side_of(design_.system(plant_, raised), 0.5 * (rate + target), step < kHardFrom);
+      if (side != detail::Side::above) continue;
+      gain = raised;
+      return true;
+    }
+    return false;
+  }
+
+  const Design& design_;
+  std::size_t plant_;
+  const Design& blocks_;
+  detail::AbscissaProver abscissa_prover_;
+};
+
+/// If the stabilizer stirs a large plant only in small groups of modes, their curve stands for the plant's.
+std::optional<CurveSummary> follow_blocks(const Design& design, std::size_t plant, const GainOptions& options,
+                                          const detail::Tick& tick) {
+  const std::optional<detail::BlockDesign> blocks = detail::block_design(design, plant);
+  if (!blocks) return std::nullopt;
+  const detail::Tick half = [&](double fraction) { tick(fraction / 2); };
+  CurveSummary curve =
+      follow_curve(blocks->design, 0, blocks->largest, make_grid(blocks->design, blocks->largest), options, half);
+  if (!Confirmation(design, plant, blocks->design, tick).confirm(curve, options.target)) return std::nullopt;
+  // What is complete for the blocks is still an estimate for the plant.
+  curve.gains.complete = false;
+  return curve;
+}
+
+/// Proves what it can of the stretches between the crossings, from the top down. Returns the gains at which the plant
+/// contradicts them.
+std::vector<double> prove_stretches(const Design& design, std::size_t plant, CurveSummary& curve,
+                                    const detail::Tick& tick) {
+  // No proof gets closer to a crossing than this part of its gain.
+  constexpr double kGap = 1e-3;
+  // A few seconds at most, and nothing where a single solve takes that long.
+  const Index n = design.plants()[plant].size();
+  const int attempts = n <= 32 ? 400 : n <= 64 ? 120 : n <= 200 ? 24 : 0;
+  detail::IntervalProver prover(design, plant, attempts, [&] { tick(0); });
+  PlantGains& gains = curve.gains;
+  for (std::size_t k = gains.crossings.size() + 1; k-- > 0;) {
+    const double from = k > 0 ? gains.crossings[k - 1].gain * (1 + kGap) : 0;
+    const double to = k < gains.crossings.size() ? gains.crossings[k].gain * (1 - kGap) : gains.searched_to;
+    if (from >= to) continue;
+    const bool stable =
+        k > 0 ? gains.crossings[k - 1].stabilizes : curve.samples.begin()->second.verdict == Verdict::stable;
+    const double anchor = from > 0 ? std::min(1.5 * from, 0.5 * (from + to)) : to / 1.5;
+    if (const auto interval = prover.grow(from, anchor, to, stable))
+      gains.proven.insert(gains.proven.begin(), *interval);
+  }
+  return prover.surprises();
+}
+
+/// A curve counts as constant beyond its last sample, where it has settled, and below its first.
+void find_best_gain(const std::vector<CurveSummary>& curves, GainSearch& result) {
+  result.best_abscissa = kInfinity;
+  for (const CurveSummary& source : curves) {
+    for (const auto& sample : source.samples) {
+      double worst = -kInfinity;
+      for (const CurveSummary& curve : curves) {
+        worst = std::max(worst, std::prev(curve.samples.upper_bound(sample.first))->second.value);
+      }
+      if (worst >= result.best_abscissa) continue;
+      result.best_abscissa = worst;
+      result.best_gain = sample.first;
+    }
+  }
+}
+
+/// Also adds to `doubts` the gains at which a plant turned out to differ from its curve.
+GainSearch search_once(const Design& design, const GainOptions& options, std::vector<double>& doubts) {
+  const Index n = design.plants()[0].size();
+  GainGrid grid;
+  std::once_flag grid_made;
+  std::vector<CurveSummary> curves(design.plants().size());
+  std::vector<std::vector<double>> surprises(curves.size());
+  detail::parallel_for(std::ssize(curves), options.execution, [&](Index plant, const detail::Tick& tick) {
+    std::optional<CurveSummary> curve =
+        n > detail::kLargestDense ? follow_blocks(design, plant, options, tick) : std::nullopt;
+    if (!curve) std::call_once(grid_made, [&] { grid = make_grid(design, n); });
+    curves[plant] = curve ? std::move(*curve) : follow_curve(design, plant, n, grid, options, tick);
+    if (!curves[plant].gains.complete) surprises[plant] = prove_stretches(design, plant, curves[plant], tick);
+  });
+  for (const std::vector<double>& gains : surprises) doubts.insert(doubts.end(), gains.begin(), gains.end());
+
+  GainSearch result{.critical_gain = 0.0};
+  for (const CurveSummary& curve : curves) {
+    result.plants.push_back(curve.gains);
+    result.conclusive = result.conclusive && curve.conclusive;
+    const std::optional<double>& own = curve.gains.critical_gain;
+    result.critical_gain = own && result.critical_gain ? std::max(own, result.critical_gain) : std::nullopt;
+    for (const Crossing& crossing : curve.target_crossings) {
+      const auto reaches = [&](const CurveSummary& other) { return other.reaches_target(crossing.gain); };
+      if (crossing.gain < result.target_gain.value_or(kInfinity) &&
+          std::all_of(curves.begin(), curves.end(), reaches)) {
+        result.target_gain = crossing.gain;
+      }
+    }
+  }
+  find_best_gain(curves, result);
+
+  // The gain comes from one plant's crossing, and lies between the samples of the others.
+  for (std::size_t plant = 0; curves.size() > 1 && plant < curves.size() && result.target_gain; ++plant) {
+    const double gain = result.target_gain.value_or(0);
+    detail::AbscissaProver abscissa_prover(detail::pulse_of(options.execution));
+    if (abscissa_prover.side_of(design.system(plant, gain), options.target.value_or(0)) == detail::Side::above)
+      continue;
+    doubts.push_back(gain);
+    result.target_gain.reset();
+  }
+  return result;
+}
+
+/// Each gain that contradicts a curve becomes a sample of the next round.
+GainSearch run_search(const Design& design, GainOptions options) {
+  constexpr int kMostRounds = 6;
+  const detail::SerialBlas serial;
+  for (int round = 1;; ++round) {
+    std::vector<double> doubts;
+    GainSearch result = search_once(design, options, doubts);
+    if (doubts.empty()) return result;
+    options.extra_gains.insert(options.extra_gains.end(), doubts.begin(), doubts.end());
+    if (round < kMostRounds) continue;
+    result.conclusive = false;
+    for (PlantGains& gains : result.plants) gains.complete = false;
+    return result;
+  }
+}
+
+}  // namespace
+
+GainSearch search_gains(const Design& design, const GainOptions& options) {
+  if (options.target) detail::require_finite("The target", *options.target);
+  for (const double gain : options.extra_gains) detail::require_nonnegative("A gain", gain);
+  return detail::once([&] { return run_search(design, options); });
+}
+
+std::optional<double> critical_gain(const Design& design, const Execution& execution) {
+  return search_gains(design, {.execution = execution}).critical_gain;
+}
+
+double least_gain(const Design& design, double target, const Execution& execution) {
+  const GainSearch search = search_gains(design, {.target = target, .execution = execution});
+  if (search.target_gain) return *search.target_gain;
+  const bool complete = std::ranges::all_of(search.plants, &PlantGains::complete);
+  const double tried = std::ranges::min(search.plants, {}, &PlantGains::searched_to).searched_to;
+  throw NoSolution(fmt::format(
+      "No gain {}reaches the mean-square abscissa {:.6g}: the best found is {:.6g}, at gain {:.6g}.",
+      complete ? "" : fmt::format("tried, up to {:.3g}, ", tried), target, search.best_abscissa, search.best_gain));
+}
+
+}  // namespace noisestab

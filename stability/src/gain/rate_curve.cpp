@@ -1,0 +1,153 @@
+#include "gain/rate_curve.hpp"
+
+#include <algorithm>
+#include <boost/math/tools/toms748_solve.hpp>
+
+namespace noisestab::detail {
+namespace {
+
+/// Relative, in the parameter and in the rates near a root. It is a tenth of what users are promised.
+constexpr double kRootTolerance = 1e-10;
+/// Bounds this close decide most samples.
+constexpr double kFirstTolerance = 1e-3;
+/// Bounds this narrow that hold a level mean that the sample lies on it.
+constexpr double kNarrow = 1e-8;
+/// On the way to a root, a rate is needed to this part of its distance from the level.
+constexpr double kPartOfDistance = 1e-4;
+/// A distant end counts for at most this many times the nearer one in the size of the rates.
+constexpr double kSteepest = 10;
+/// The root finder needs some ten.
+constexpr std::uintmax_t kMostEvaluations = 100;
+/// A root is moved by a few times the default width of bounds, and then by ever more, until the level is proven.
+constexpr double kFirstNudge = 4e-9;
+constexpr double kNudgeGrowth = 8;
+/// A search has some fifty evaluations, which then show as most of its progress.
+constexpr double kShareOfProgress = 0.04;
+
+}  // namespace
+
+void RateCurve::prove_ends_of_crossings() {
+  for (bool changed = true; changed;) {
+    changed = false;
+    for (auto left = samples_.begin(), right = std::next(left); right != samples_.end(); left = right++) {
+      if (is_below(left->second, top_level()) == is_below(right->second, top_level())) continue;
+      const double end = is_below(left->second, top_level()) ? right->first : left->first;
+      if (!estimated_.contains(end)) continue;
+      sample(end);
+      changed = true;
+    }
+  }
+}
+
+bool RateCurve::holds_a_level(const Abscissa& abscissa) const {
+  return std::ranges::any_of(levels_, [&](double level) { return holds(abscissa, level); });
+}
+
+Abscissa RateCurve::decide(double at) {
+  const Abscissa rough = evaluate(at, {.relative = kFirstTolerance});
+  return holds_a_level(rough) ? evaluate(at, {.relative = kRootTolerance}) : rough;
+}
+
+double RateCurve::sample(double at) {
+  if (estimated_.erase(at) == 0 && samples_.contains(at)) return samples_[at].value;
+  const Abscissa result = decide(at);
+  if (holds_a_level(result) && result.verdict != Verdict::marginal &&
+      result.bounds.upper - result.bounds.lower > kNarrow * std::abs(result.value)) {
+    conclusive_ = false;
+  }
+  samples_[at] = result;
+  return result.value;
+}
+
+bool RateCurve::sample_if_decided(double at) {
+  const Abscissa result = decide(at);
+  if (holds_a_level(result)) return false;
+  samples_[at] = result;
+  return true;
+}
+
+std::vector<Crossing> RateCurve::crossings(double level, bool proven) {
+  std::vector<Crossing> found;
+  for (auto left = samples_.begin(), right = std::next(left); right != samples_.end(); left = right++) {
+    const bool falls = is_below(right->second, level);
+    if (is_below(left->second, level) == falls) continue;
+    double at = root(*left, *right, level);
+    if (proven && falls) at = nudged(at, right->first, level);
+    found.push_back({at, falls});
+  }
+  return found;
+}
+
+double RateCurve::distance(double value) const {
+  double least = kInfinity;
+  for (const double level : levels_) least = std::min(least, std::abs(value - level));
+  return least;
+}
+
+/// The number of evaluations is not known ahead, so each takes a share of what is left.
+void RateCurve::count_evaluation() {
+  tick_(kShareOfProgress * left_);
+  left_ *= 1 - kShareOfProgress;
+}
+
+Abscissa RateCurve::evaluate(double at, Accuracy accuracy) {
+  const Abscissa result = abscissa_prover_.analyse(family_(at), accuracy);
+  count_evaluation();
+  return result;
+}
+
+double RateCurve::top_level() const { return std::ranges::max(levels_); }
+
+std::optional<double> RateCurve::estimate(double at) {
+  constexpr double kRelativeError = 0.1;
+  return abscissa_prover_.estimate(family_(at), kRelativeError);
+}
+
+void RateCurve::keep_estimate(double at, double value) {
+  count_evaluation();
+  estimated_.insert(at);
+  samples_[at] = {value, {value, value}};
+}
+
+double RateCurve::root(const Sample& left, const Sample& right, double level) {
+  if (holds(left.second, level)) return left.first;
+  if (holds(right.second, level)) return right.first;
+  const double at_left = left.second.value - level;
+  const double at_right = right.second.value - level;
+  // Far from the root a rough value will do.
+  double nearest = std::min(std::abs(at_left), std::abs(at_right));
+  const double finest =
+      kRootTolerance * std::min(std::abs(at_left - at_right), kSteepest * std::max(nearest, std::abs(level)));
+  const auto excess = [&](double at) {
+    for (;;) {
+      const double half_width = std::max(kPartOfDistance * nearest, finest);
+      const Abscissa result = evaluate(at, {.absolute = half_width});
+      nearest = std::min(nearest, std::abs(result.value - level));
+      if (std::abs(result.value - level) > 2 * half_width) return result.value - level;
+      if (half_width > finest) continue;
+      if (result.bounds.upper - result.bounds.lower > kPartOfDistance * std::abs(at_left - at_right))
+        conclusive_ = false;
+      return nearest < finest ? 0 : result.value - level;
+    }
+  };
+  const double unit = shape_ == Shape::any ? 1 : right.first;
+  const double power = shape_ == Shape::gain && left.first > 0 ? -2 : 1;
+  const auto warped = [&](double at) { return power * std::pow(at / unit, power); };
+  const auto unwarped = [&](double point) { return unit * std::pow(point / power, 1 / power); };
+  std::uintmax_t evaluations = kMostEvaluations;
+  const auto ends = boost::math::tools::toms748_solve(
+      [&](double point) { return excess(unwarped(point)); }, warped(left.first), warped(right.first), at_left, at_right,
+      [](double a, double b) { return b - a <= kRootTolerance * std::abs(b); }, evaluations);
+  return unwarped(0.5 * (ends.first + ends.second));
+}
+
+/// The margin of one width lets a later analysis, from another start, prove the level too.
+double RateCurve::nudged(double at, double safe, double level) {
+  for (double step = kFirstNudge * std::abs(at != 0 ? at : safe); at + step < safe; step *= kNudgeGrowth) {
+    const Bounds bounds = evaluate(at + step, {.relative = AbscissaOptions{}.tolerance}).bounds;
+    if (bounds.upper + 0.5 * (bounds.upper - bounds.lower) < level) return at + step;
+  }
+  return safe;
+}
+
+}  // namespace noisestab::detail

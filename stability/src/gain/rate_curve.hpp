@@ -1,0 +1,78 @@
+#pragma once
+
+#include <map>
+#include <noisestab/stability/gain.hpp>
+#include <set>
+
+#include "proof/abscissa_prover.hpp"
+#include "runtime/parallel.hpp"
+
+namespace noisestab::detail {
+
+/// The mean-square abscissa along any one parameter, with the levels whose crossings are wanted. The caller chooses
+/// where to sample it.
+class RateCurve {
+ public:
+  using Family = std::function<LinearSde(double parameter)>;
+  /// In what the curve is nearly linear between two samples. A gain's is so in 1/gain², and is never negative.
+  enum class Shape { any, gain };
+
+  /// `tick` must outlive it.
+  RateCurve(Family family, Shape shape, std::vector<double> levels, const Tick& tick)
+      : family_(std::move(family)), shape_(shape), levels_(std::move(levels)), tick_(tick), abscissa_prover_([&tick] {
+          tick(0);
+        }) {}
+
+  /// Proves the abscissa as closely as it takes to tell the sides of the levels, and returns its value.
+  double sample(double at);
+  /// The same, but it keeps the sample only if it decides every level, and tells whether it does.
+  bool sample_if_decided(double at);
+  /// A value without a proof, on a small budget; empty if none can be had. It is not kept.
+  [[nodiscard]] std::optional<double> estimate(double at);
+  /// Keeps one that lies clearly above all levels.
+  void keep_estimate(double at, double value);
+  /// Replaces the estimates next to a crossing by proofs.
+  void prove_ends_of_crossings();
+
+  /// The crossings of a level between the samples. With `proven`, each one that falls is moved to where the bounds show
+  /// that the level is reached.
+  [[nodiscard]] std::vector<Crossing> crossings(double level, bool proven);
+
+  [[nodiscard]] const std::vector<double>& levels() const { return levels_; }
+  [[nodiscard]] double top_level() const;
+  /// From a value to the nearest level.
+  [[nodiscard]] double distance(double value) const;
+  [[nodiscard]] bool starts_below(double level) const { return is_below(samples_.begin()->second, level); }
+  /// False once the bounds somewhere were too wide to tell the side of a level.
+  [[nodiscard]] bool conclusive() const { return conclusive_; }
+  [[nodiscard]] const std::map<double, Abscissa>& samples() const { return samples_; }
+
+ private:
+  using Sample = std::pair<const double, Abscissa>;
+
+  static bool is_below(const Abscissa& abscissa, double level) { return abscissa.bounds.upper < level; }
+  static bool holds(const Abscissa& abscissa, double level) {
+    return abscissa.bounds.lower <= level && level <= abscissa.bounds.upper;
+  }
+  [[nodiscard]] bool holds_a_level(const Abscissa& abscissa) const;
+
+  void count_evaluation();
+  Abscissa evaluate(double at, Accuracy accuracy);
+  Abscissa decide(double at);
+  double root(const Sample& left, const Sample& right, double level);
+  double nudged(double at, double safe, double level);
+
+  Family family_;
+  Shape shape_;
+  std::vector<double> levels_;
+  const Tick& tick_;
+  AbscissaProver abscissa_prover_;
+  std::map<double, Abscissa> samples_;
+  /// Where the samples have no proof.
+  std::set<double> estimated_;
+  /// The part of the progress that is not yet reported.
+  double left_ = 1;
+  bool conclusive_ = true;
+};
+
+}  // namespace noisestab::detail

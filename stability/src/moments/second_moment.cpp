@@ -1,0 +1,179 @@
+#include <fmt/core.h>
+
+#include <noisestab/stability/abscissa.hpp>
+#include <noisestab/stability/second_moment.hpp>
+
+#include "model/checks.hpp"
+#include "moments/block_flow.hpp"
+#include "moments/moment_flow.hpp"
+#include "moments/series_flow.hpp"
+#include "operator/scaling.hpp"
+#include "operator/symmetric_coordinates.hpp"
+#include "runtime/parallel.hpp"
+#include "solvers/low_rank_solver.hpp"
+
+namespace noisestab {
+namespace detail {
+namespace {
+
+/// The error in the logarithm up to which a value is given.
+constexpr double kAccuracy = 1e-6;
+
+/// log E|x|² after each of equal intervals, from E x(0)x(0)ᵀ = start·startᵀ.
+using Flow = std::function<Vector(const LinearSde& system, const Matrix& start, double interval, Index intervals)>;
+
+/// By exponentials or Krylov spaces, whose cost does not grow with stiffness. With the abscissa taken out, nothing
+/// grows exponentially.
+Vector follow_stiff_flow(const LinearSde& system, double abscissa, const Matrix& start, double user_interval,
+                         Index intervals, const std::function<void()>& pulse) {
+  const Index n = system.size();
+  if (const auto form = n > kLargestDenseFlow ? block_form(system.drift(), system.noise()) : std::nullopt;
+      form && suits_block_flow(*form)) {
+    return follow_block_flow(*form, system.calculus(), abscissa, start, user_interval, intervals, pulse);
+  }
+  const ScaledSystem scaled = scalings(system).front();
+  const Matrix factor = scaled.scales.cwiseInverse().asDiagonal() * start;
+  const double interval = user_interval * scaled.rate_unit;
+  const double rate = abscissa / scaled.rate_unit;
+  Vector result(intervals);
+  Index record = 0;
+  const auto store = [&](double logarithm) {
+    result(record) = rate * interval * static_cast<double>(record + 1) + logarithm;
+    ++record;
+  };
+
+  if (scaled.system.noise().empty()) {
+    follow_dense_flow(interval * (scaled.system.drift() - 0.5 * rate * Matrix::Identity(n, n)), factor, intervals,
+                      [&](const Matrix& y, double log_norm) {
+                        store(2 * (log_norm + std::log((scaled.scales.asDiagonal() * y).norm())));
+                      });
+    return result;
+  }
+  PlaneCache planes;
+  std::optional<MomentOperator> low_rank = n > kLargestDenseFlow ? low_rank_operator(scaled.system) : std::nullopt;
+  const MomentOperator op = low_rank ? std::move(*low_rank) : moment_operator(scaled.system, planes);
+  const Vector weights = pack(in_basis(scaled.scales.cwiseAbs2().asDiagonal(), op.basis));
+  const Vector packed = pack(in_basis(factor * factor.transpose(), op.basis));
+  const auto visit = [&](const Matrix& x, double log_norm) { store(log_norm + std::log(weights.dot(x.col(0)))); };
+  if (n <= kLargestDenseFlow) {
+    Matrix generator = dense_matrix(op);
+    generator.diagonal().array() -= rate;
+    follow_dense_flow(interval * generator, packed, intervals, visit);
+  } else if (!follow_krylov_flow(op, rate, interval, packed, intervals, visit, pulse)) {
+    result.tail(intervals - record).setConstant(kNaN);
+  }
+  return result;
+}
+
+/// Each entry off by several rounding errors, which outweighs those of a method. A skew-symmetric matrix stays so.
+Matrix shaken(const Matrix& a, Index salt) {
+  return Matrix::NullaryExpr(a.rows(), a.cols(), [&](Index i, Index j) {
+    const Index mixed = (i + 1) * (j + 1) * 7 + (i + j) * (i + j + salt) + salt;
+    return a(i, j) * (1 + static_cast<double>(mixed % 5 - 2) * 8 * kEpsilon);
+  });
+}
+
+/// The states that the start ever reaches. Rounding must not wake the others, which may grow faster.
+std::vector<Index> reached_states(const LinearSde& system, const Matrix& start) {
+  const Matrix links = pattern_of(system);
+  std::vector<bool> reached(system.size());
+  std::vector<Index> states;
+  const auto reach = [&](const Vector& sizes) {
+    for (Index state = 0; state < sizes.size(); ++state) {
+      if (sizes(state) == 0 || reached[state]) continue;
+      reached[state] = true;
+      states.push_back(state);
+    }
+  };
+  reach(start.cwiseAbs().rowwise().sum());
+  for (std::size_t done = 0; done < states.size();) reach(links.col(states[done++]));
+  std::ranges::sort(states);
+  return states;
+}
+
+/// Runs the flow again with other rounding errors in the data, and with half the interval. Where the runs agree better
+/// than any before, the value of the first is kept.
+void improve(SecondMomentCurve& curve, const Flow& flow, const LinearSde& system, const Matrix& start,
+             double interval) {
+  constexpr double kSafety = 4;
+  // Two errors can be alike by chance. Where that could hide one that matters, a third run is made.
+  constexpr double kBeyondDoubt = 1e-10;
+  const Index records = curve.errors.size() - 1;
+  const Vector first = flow(system, start, interval, records);
+  const auto differences_to = [&](Index salt, Index parts) -> Vector {
+    std::vector<Matrix> noise = system.noise();
+    for (Matrix& channel : noise) channel = shaken(channel, salt + 1);
+    const Vector other = flow({shaken(system.drift(), salt), noise, system.calculus()}, shaken(start, salt + 2),
+                              interval / static_cast<double>(parts), parts * records);
+    return Vector::NullaryExpr(records, [&](Index k) { return std::abs(first(k) - other(parts * (k + 1) - 1)); });
+  };
+  Vector differences = differences_to(1, 2);
+  if ((differences.array() > kBeyondDoubt).any()) differences += differences_to(2, 1);
+  double error = 0;
+  for (Index k = 0; k < records; ++k) {
+    const double difference = differences(k);
+    error = std::isfinite(difference) ? std::max(error, kSafety * difference + 8 * kEpsilon * (1 + std::abs(first(k))))
+                                      : kInfinity;
+    if (error >= curve.errors(k + 1)) continue;
+    curve.errors(k + 1) = error;
+    curve.log_mean_square(k + 1) = first(k);
+  }
+}
+
+}  // namespace
+}  // namespace detail
+
+SecondMomentCurve exact_second_moment(const LinearSde& whole, const SecondMomentOptions& options) {
+  // The series comes first if it takes a fraction of a second, and last if it takes some ten seconds.
+  constexpr double kLittleWork = 3e9;
+  constexpr double kMostWork = 2e11;
+  const detail::SerialBlas serial;
+  const Index n = whole.size();
+  detail::require_positive("end_time", options.end_time);
+  detail::require_positive("records", static_cast<double>(options.records));
+  const bool sphere = options.initial.size() == 0;
+  if (!sphere) detail::require_state("initial", options.initial, n);
+
+  // E xxᵀ starts as length²·start·startᵀ.
+  const double length = sphere ? 1 : options.initial.stableNorm();
+  Matrix start = sphere ? Matrix(Matrix::Identity(n, n) / std::sqrt(n)) : Matrix(options.initial / length);
+  const std::vector<Index> states = detail::reached_states(whole, start);
+  const LinearSde system = detail::restricted(whole, states);
+  start = Matrix(start(states, Eigen::all));
+
+  const auto pulse = detail::pulse_of(options.execution);
+  std::optional<double> abscissa;
+  const detail::Flow stiff = [&](const LinearSde& one, const Matrix& from, double interval, Index intervals) {
+    if (!abscissa) abscissa = mean_square_abscissa(system, {1e-5, options.execution}).value;
+    return detail::follow_stiff_flow(one, *abscissa, from, interval, intervals, pulse);
+  };
+  const detail::Flow series = [&](const LinearSde& one, const Matrix& from, double interval, Index intervals) {
+    return detail::follow_series_flow(one, from, interval, intervals, pulse);
+  };
+  const double work = detail::series_flow_work(system, options.end_time);
+  std::vector flows{stiff};
+  if (work <= kMostWork)
+    flows.insert(work <= kLittleWork && n > detail::kLargestDense ? flows.begin() : flows.end(), series);
+
+  SecondMomentCurve curve{Vector::Zero(options.records + 1), Vector::Constant(options.records + 1, detail::kInfinity)};
+  curve.errors(0) = 0;
+  const double interval = options.end_time / static_cast<double>(options.records);
+  for (const detail::Flow& flow : flows) {
+    if (curve.errors.maxCoeff() > detail::kAccuracy) detail::improve(curve, flow, system, start, interval);
+  }
+  const Index known = (curve.errors.array() <= detail::kAccuracy).count();
+  curve.log_mean_square.array() += 2 * std::log(length);
+  curve.log_mean_square.tail(options.records + 1 - known).setConstant(detail::kNaN);
+  if (known <= options.records) {
+    curve.unavailable = fmt::format("from t = {:.4g} on, {}", interval * static_cast<double>(known),
+                                    std::isfinite(curve.errors(known)) ? "rounding errors change it by more than 1e-6"
+                                                                       : "no method follows it in double precision");
+  }
+  return curve;
+}
+
+Vector exact_log_mean_square(const LinearSde& system, const SecondMomentOptions& options) {
+  return exact_second_moment(system, options).log_mean_square;
+}
+
+}  // namespace noisestab

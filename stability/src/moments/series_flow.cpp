@@ -1,0 +1,63 @@
+#include "moments/series_flow.hpp"
+
+#include "linalg/decompositions.hpp"
+#include "operator/scaling.hpp"
+
+namespace noisestab::detail {
+namespace {
+
+/// Over a step of one over the operator's norm, the terms after these are below the roundoff.
+constexpr int kTerms = 18;
+
+/// The operator's norm in the coordinates that suit it, without the mean of the drift's diagonal.
+double speed_of(const LinearSde& system) {
+  const ScaledSystem scaled = scalings(system).front();
+  Matrix drift = scaled.system.ito_drift();
+  drift.diagonal().array() -= drift.diagonal().mean();
+  double speed = 2 * norm_bound(drift);
+  for (const Matrix& channel : scaled.system.noise()) speed += std::pow(norm_bound(channel), 2);
+  return speed * scaled.rate_unit;
+}
+
+}  // namespace
+
+double series_flow_work(const LinearSde& system, double time) {
+  // Below this size a product costs no less.
+  constexpr double kSmallest = 12;
+  const double n = std::max(static_cast<double>(system.size()), kSmallest);
+  return speed_of(system) * time * kTerms * 2 * n * n * n * static_cast<double>(1 + 2 * system.noise().size());
+}
+
+Vector follow_series_flow(const LinearSde& system, const Matrix& start, double interval, Index intervals,
+                          const std::function<void()>& pulse) {
+  const auto steps = static_cast<Index>(speed_of(system) * interval) + 1;
+  const double step = interval / static_cast<double>(steps);
+  Matrix drift = step * system.ito_drift();
+  const double mean = drift.diagonal().mean();
+  drift.diagonal().array() -= mean;
+  std::vector<Matrix> noise = system.noise();
+  for (Matrix& channel : noise) channel *= std::sqrt(step);
+
+  Matrix x = start * start.transpose();
+  Vector result(intervals);
+  double logarithm = 0;
+  for (double& entry : result) {
+    for (Index k = 0; k < steps; ++k) {
+      if (pulse) pulse();
+      Matrix term = x;
+      for (int order = 1; order <= kTerms; ++order) {
+        Matrix half = drift * term;
+        for (const Matrix& channel : noise) half += 0.5 * from_basis(term, channel);
+        term = plus_transpose(half) / order;
+        x += term;
+      }
+      const double trace = x.trace();
+      logarithm += 2 * mean + std::log(trace);
+      x /= trace;
+    }
+    entry = logarithm;
+  }
+  return result;
+}
+
+}  // namespace noisestab::detail

@@ -1,0 +1,47 @@
+#pragma once
+
+#include "optimize/norm_minimizer.hpp"
+
+namespace noisestab::detail {
+
+/// A local search among the combinations of orthonormal matrices, from one direction. Nothing here is proven.
+class CouplingSearch {
+ public:
+  /// `rates` are the plants' own mean-square abscissae, of which one at least misses the target.
+  CouplingSearch(const std::vector<LinearSde>& plants, StabilizerKind kind, const std::vector<Matrix>& basis,
+                 const std::vector<double>& rates, double target);
+
+  struct Ends {
+    /// Short points that seem to reach the target, or nearly so; else the one with the lowest rate.
+    std::vector<Vector> points;
+    bool reached = false;
+  };
+  [[nodiscard]] Ends search_from(const Vector& direction, const Tick& tick) const;
+
+  /// The direction in which a small rotation lowers the worst plant's rate fastest.
+  [[nodiscard]] Vector steepest_rotation() const;
+
+ private:
+  /// A plant and the basis, in the coordinates that suit its drift.
+  struct ScaledPlant {
+    LinearSde plant;
+    std::vector<Matrix> basis;
+    double at_rest;
+  };
+
+  [[nodiscard]] std::vector<RateConstraint> constraints() const;
+
+  std::vector<ScaledPlant> plants_;
+  StabilizerKind kind_;
+  double target_;
+  /// How far the worst plant is from the target.
+  double distance_ = 0;
+  /// The norms at which a stabilizer begins to matter, and at which it has long outrun the drift.
+  double least_norm_ = 0;
+  double largest_norm_ = 0;
+};
+
+/// Σ weights(j)·matrices[j]
+[[nodiscard]] Matrix combination(const std::vector<Matrix>& matrices, const Vector& weights);
+
+}  // namespace noisestab::detail

@@ -1,0 +1,207 @@
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <noisestab/stability/couplings.hpp>
+#include <noisestab/stability/gain.hpp>
+#include <noisestab/stability/modal.hpp>
+
+#include "design/plants.hpp"
+#include "linalg/random_matrices.hpp"
+#include "model/checks.hpp"
+#include "optimize/coupling_search.hpp"
+#include "proof/out_of_reach.hpp"
+#include "runtime/job.hpp"
+#include "solvers/resolvent.hpp"
+
+namespace noisestab {
+namespace detail {
+namespace {
+
+/// An orthonormal basis of the couplings' span.
+struct Span {
+  explicit Span(const std::vector<Matrix>& couplings) : mix(couplings.size(), 0) {
+    // A coupling this close to the span of the earlier ones adds nothing but their rounding errors.
+    constexpr double kDependent = 1e-12;
+    for (Index k = 0; k < std::ssize(couplings); ++k) {
+      Matrix rest = couplings[k];
+      Vector weights = Vector::Unit(mix.rows(), k);
+      for (Index turn = 0; turn < 2 * mix.cols(); ++turn) {
+        const double part = rest.cwiseProduct(basis[turn % mix.cols()]).sum();
+        rest -= part * basis[turn % mix.cols()];
+        weights -= part * mix.col(turn % mix.cols());
+      }
+      const double length = rest.stableNorm();
+      if (!(length > kDependent * couplings[k].stableNorm())) continue;
+      basis.emplace_back(rest / length);
+      mix.conservativeResize(Eigen::NoChange, mix.cols() + 1);
+      mix.rightCols(1) = weights / length;
+    }
+  }
+
+  std::vector<Matrix> basis;
+  /// Column j holds the weights of the couplings in basis[j].
+  Matrix mix;
+};
+
+/// A CouplingDesign without its plants and matrices.
+struct Combination {
+  friend void transfer(Archive& archive, Combination& c) {
+    archive(c.weights, c.target, c.found, c.gain, c.abscissa, c.out_of_reach);
+  }
+
+  Vector weights;
+  double target = 0;
+  bool found = false;
+  double gain = 0;
+  double abscissa = 0;
+  std::optional<std::size_t> out_of_reach{};
+};
+
+class CouplingProblem {
+ public:
+  CouplingProblem(const std::vector<LinearSde>& plants, StabilizerKind kind, const std::vector<Matrix>& couplings,
+                  const CouplingOptions& options)
+      : plants_(plants), kind_(kind), couplings_(couplings), options_(options), span_(couplings) {
+    if (span_.basis.empty()) throw std::invalid_argument("The couplings are all zero: give at least one that is not.");
+    for (const LinearSde& plant : plants) {
+      const Abscissa own = mean_square_abscissa(plant, {.execution = options.execution});
+      rates_.push_back(own.value);
+      highest_bound_ = std::max(highest_bound_, own.bounds.upper);
+    }
+  }
+
+  [[nodiscard]] double default_target() const {
+    const auto worst = std::ranges::max_element(rates_);
+    const LinearSde& plant = plants_[worst - rates_.begin()];
+    // Couplings that change the trace can stabilize a plant whose trace is not negative.
+    if (noisestab::default_target(plants_) >= 0) return -std::abs(*worst);
+    return std::max(default_modal_target(plant), noisestab::default_target(plants_));
+  }
+
+  [[nodiscard]] Combination solve(double target) const {
+    Combination best{Vector::Zero(span_.mix.rows()), target, highest_bound_ < target, 0, std::ranges::max(rates_)};
+    if (best.found) return best;
+    for (std::size_t k = 0; k < plants_.size() && !best.out_of_reach; ++k) {
+      if (is_out_of_reach(plants_[k], kind_, couplings_, target)) best.out_of_reach = k;
+    }
+    // A gain search is the costly part, so only the shortest few points of each kind get one.
+    constexpr int kMostCertified = 3;
+    int certified = 0;
+    int missed = 0;
+    for (const Vector& x : candidates(target)) {
+      if (best.found && (x.norm() > best.gain || certified == kMostCertified)) break;
+      certified += certify(x, best) ? 1 : 0;
+      if (!best.found && ++missed >= 2 * kMostCertified && plants_[0].size() > kLargestDense) break;
+    }
+    if (best.found) best.abscissa = worst_rate(best.weights, best.gain);
+    return best;
+  }
+
+ private:
+  [[nodiscard]] Design design_for(const Vector& weights) const {
+    return {plants_, kind_, {combination(couplings_, weights)}};
+  }
+
+  [[nodiscard]] double worst_rate(const Vector& weights, double gain) const {
+    const Design design = design_for(weights);
+    double worst = -kInfinity;
+    for (std::size_t k = 0; k < plants_.size(); ++k)
+      worst = std::max(worst, mean_square_abscissa(design.system(k, gain), {1e-7, options_.execution}).value);
+    return worst;
+  }
+
+  /// The steepest descent of a rotation, each coupling alone, and then random directions.
+  [[nodiscard]] std::vector<Vector> directions(const CouplingSearch& search) const {
+    const Index n = plants_[0].size();
+    const Index m = span_.mix.cols();
+    const Index count = options_.starts.value_or(n <= 8 ? 24 : n <= kLargestDense ? 8 : n <= kLargestFallback ? 4 : 2);
+    std::vector<Vector> result;
+    if (kind_ == StabilizerKind::rotation) {
+      if (Vector steepest = search.steepest_rotation(); steepest.norm() > 0) result.push_back(std::move(steepest));
+    }
+    for (Index k = 0; k < m && 2 * m <= count; ++k) result.emplace_back(Vector::Unit(m, k));
+    while (std::ssize(result) < count)
+      result.emplace_back(random_skew(m + 1, options_.seed, result.size()).col(m).head(m));
+    return result;
+  }
+
+  /// Points in the span's basis: those that seem to reach the target by rising norm, and then the others.
+  [[nodiscard]] std::vector<Vector> candidates(double target) const {
+    // The sign of a noise does not matter, and the gain search finds the length.
+    if (span_.basis.size() == 1) {
+      const Vector tiny = Vector::Constant(1, std::numeric_limits<double>::min());
+      return kind_ == StabilizerKind::noise ? std::vector{tiny} : std::vector<Vector>{tiny, -tiny};
+    }
+    const CouplingSearch search(plants_, kind_, span_.basis, rates_, target);
+    const std::vector<Vector> starts = directions(search);
+    std::vector<CouplingSearch::Ends> ends(starts.size());
+    parallel_for(std::ssize(starts), options_.execution,
+                 [&](Index k, const Tick& tick) { ends[k] = search.search_from(starts[k], tick); });
+    std::vector<Vector> points;
+    std::vector<std::pair<double, Vector>> others;
+    for (const CouplingSearch::Ends& end : ends) {
+      for (const Vector& x : end.points) {
+        if (!(x.norm() > 0 && x.allFinite())) continue;
+        end.reached ? (void)points.emplace_back(x) : (void)others.emplace_back(worst_rate(span_.mix * x, 1), x);
+      }
+    }
+    std::ranges::stable_sort(points, {}, [](const Vector& x) { return x.norm(); });
+    std::ranges::stable_sort(others, {}, &std::pair<double, Vector>::first);
+    for (std::size_t k = 0; k < std::min<std::size_t>(others.size(), 2); ++k) points.push_back(others[k].second);
+    return points;
+  }
+
+  /// Searches the gains along x, and keeps what is better than `best`. True if one reaches the target.
+  bool certify(const Vector& x, Combination& best) const {
+    const double norm = x.stableNorm();
+    const Vector weights = span_.mix * (x / norm);
+    const std::vector<double> near =
+        span_.basis.size() == 1 ? std::vector<double>{} : std::vector{norm, 1.001 * norm, 1.01 * norm};
+    const GainSearch search = search_gains(design_for(weights), {best.target, near, part_of(options_.execution, 1, 1)});
+    if (search.target_gain && (!best.found || *search.target_gain < best.gain)) {
+      best = {weights, best.target, true, *search.target_gain, best.target};
+    } else if (!best.found && search.best_abscissa < best.abscissa && search.best_gain > 0) {
+      const double rate = worst_rate(weights, search.best_gain);
+      if (rate < best.abscissa) best = {weights, best.target, false, search.best_gain, rate, best.out_of_reach};
+    }
+    return search.target_gain.has_value();
+  }
+
+  const std::vector<LinearSde>& plants_;
+  StabilizerKind kind_;
+  const std::vector<Matrix>& couplings_;
+  const CouplingOptions& options_;
+  Span span_;
+  /// The plants' own abscissae, and an upper bound of them all.
+  std::vector<double> rates_;
+  double highest_bound_ = -kInfinity;
+};
+
+}  // namespace
+}  // namespace detail
+
+CouplingDesign design_couplings(const std::vector<LinearSde>& plants, StabilizerKind kind,
+                                const std::vector<Matrix>& couplings, const CouplingOptions& options) {
+  const detail::SerialBlas serial;
+  detail::require_plants(plants);
+  for (std::size_t k = 0; k < couplings.size(); ++k)
+    detail::require_matrix(fmt::format("Coupling {}", k + 1), couplings[k], plants[0].size());
+  if (options.target) detail::require_finite("The target", *options.target);
+  if (options.starts) detail::require_positive("starts", *options.starts);
+
+  const auto best = detail::once([&] {
+    const detail::CouplingProblem problem(plants, kind, couplings, options);
+    detail::Combination found = problem.solve(options.target ? *options.target : problem.default_target());
+    if (!found.found && !options.target && found.abscissa < 0) found = problem.solve(found.abscissa / 2);
+    return found;
+  });
+  return {{plants, kind, {detail::combination(couplings, best.weights)}},
+          best.weights,
+          best.target,
+          best.found,
+          best.gain,
+          best.abscissa,
+          best.out_of_reach};
+}
+
+}  // namespace noisestab

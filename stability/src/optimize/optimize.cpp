@@ -1,0 +1,135 @@
+#include <algorithm>
+#include <noisestab/stability/gain.hpp>
+#include <noisestab/stability/optimize.hpp>
+
+#include "linalg/decompositions.hpp"
+#include "linalg/random_matrices.hpp"
+#include "modal/modal_parts.hpp"
+#include "model/checks.hpp"
+#include "optimize/norm_minimizer.hpp"
+#include "runtime/job.hpp"
+
+namespace noisestab {
+namespace {
+
+/// Beyond this size one evaluation is so costly that the optimiser gets fewer, and leaves a modal design as it is.
+constexpr Index kLargestThorough = 40;
+
+/// A round of the optimiser gets this many evaluations, up to that size and beyond.
+constexpr int kThoroughEvaluations = 250;
+constexpr int kQuickEvaluations = 50;
+/// The part of the progress that the gain of the start takes.
+constexpr double kStartShare = 0.05;
+
+/// So many that all take some seconds together.
+int default_starts(Index n) { return n <= 8 ? 32 : n <= 12 ? 8 : n <= 20 ? 4 : n <= 60 ? 2 : 1; }
+
+struct Candidate {
+  friend void transfer(detail::Archive& archive, Candidate& c) { archive(c.matrices, c.gain); }
+
+  std::vector<Matrix> matrices;
+  double gain = 0;
+};
+
+void require_structure(const Design& start, Structure structure) {
+  if (structure == Structure::triangular)
+    throw std::invalid_argument("The optimiser searches skew or Hamiltonian matrices.");
+  const auto is_hamiltonian = [](const Matrix& m) {
+    return m.rows() % 2 == 0 &&
+           detail::max_abs(m - detail::commuting_with_j(m)) <= 16 * detail::kEpsilon * detail::max_abs(m);
+  };
+  if (!start.is_skew() ||
+      (structure == Structure::hamiltonian && !std::ranges::all_of(start.matrices(), is_hamiltonian))) {
+    throw std::invalid_argument(
+        "The optimiser must start from a skew-symmetric M, and a Hamiltonian one for that structure.");
+  }
+}
+
+/// One start's search, which keeps the best certified result. All its designs have the norm of `start`.
+class Descent {
+ public:
+  Descent(const Design& start, double start_gain, const detail::SkewMinimizer& minimizer, double target,
+          const detail::Tick& tick)
+      : start_(start), minimizer_(minimizer), target_(target), tick_(tick), best_{start.matrices(), start_gain} {}
+
+  [[nodiscard]] const Candidate& best() const { return best_; }
+
+  void descend_from(const Vector& first) {
+    const int evaluations = start_.plants()[0].size() <= kLargestThorough ? kThoroughEvaluations : kQuickEvaluations;
+    for (const Vector& x : minimizer_.descend(first, evaluations, tick_)) certify(x);
+  }
+
+  void descend_from_modal_design(std::uint64_t seed) {
+    const LinearSde& plant = start_.plants()[0];
+    try {
+      const ModalDesign modal = detail::find_modal_design(plant, start_.kind(), {target_, seed, execution()});
+      const Vector x = modal.gain * minimizer_.flattened(modal.design.matrices());
+      certify(x);
+      if (plant.size() <= kLargestThorough) descend_from(x);
+    } catch (const NoSolution&) {
+      // The other starts remain.
+    }
+  }
+
+ private:
+  [[nodiscard]] Execution execution() const {
+    return {1, [this](double) { tick_(0); }};
+  }
+
+  void certify(const Vector& x) {
+    const double gain = x.stableNorm() / start_.norm(1);
+    if (!(gain > 0 && gain < best_.gain)) return;
+    // A rotation may reach the target only in a narrow window of gains.
+    const Design design = minimizer_.design_at(x / gain);
+    const GainSearch search = search_gains(design, {target_, {gain, 1.001 * gain, 1.01 * gain}, execution()});
+    if (search.target_gain && *search.target_gain < best_.gain) best_ = {design.matrices(), *search.target_gain};
+  }
+
+  const Design& start_;
+  const detail::SkewMinimizer& minimizer_;
+  double target_;
+  const detail::Tick& tick_;
+  Candidate best_;
+};
+
+}  // namespace
+
+OptimizedDesign optimize_design(const Design& start, const OptimizeOptions& options) {
+  const detail::SerialBlas serial;
+  require_structure(start, options.structure);
+  const Index n = start.plants()[0].size();
+  const int starts = options.starts.value_or(default_starts(n));
+  detail::require_positive("starts", starts);
+  const double target = options.target.value_or(default_target(start.plants()));
+  const double start_gain = least_gain(start, target, detail::part_of(options.execution, 0, kStartShare));
+  OptimizedDesign best{start, start_gain, start.norm(start_gain)};
+  if (start_gain == 0) return best;
+
+  const detail::SkewMinimizer minimizer(start, target, options.structure == Structure::hamiltonian);
+  const bool modal = options.structure != Structure::hamiltonian && start.plants().size() == 1 &&
+                     start.matrices().size() == 1 && has_negative_trace(start.plants()[0].drift());
+  const auto results = detail::map_blocks(
+      starts, detail::part_of(options.execution, kStartShare, 1), [&](Index index, const detail::Tick& tick) {
+        std::vector<Matrix> matrices = start.matrices();
+        for (std::size_t k = 0; index > 0 && k < matrices.size(); ++k) {
+          matrices[k] = detail::random_skew(n, options.seed, index * matrices.size() + k);
+        }
+        // The modal start shares the first block, so that the blocks are those of older checkpoints.
+        const bool twice = modal && index == 0;
+        const detail::Tick shared = [&](double fraction) { tick(twice ? fraction / 2 : fraction); };
+        Descent descent(start, start_gain, minimizer, target, shared);
+        if (twice) descent.descend_from_modal_design(options.seed);
+        // On a large plant the optimiser gains a few per cent at best, for minutes of work.
+        if (n <= kLargestThorough || descent.best().gain > start_gain / 10)
+          descent.descend_from(best.start_norm * minimizer.flattened(matrices).stableNormalized());
+        return descent.best();
+      });
+  for (const Candidate& result : results) {
+    Design design(start.plants(), start.kind(), result.matrices);
+    if (design.norm(result.gain) < best.design.norm(best.gain))
+      best = {std::move(design), result.gain, best.start_norm};
+  }
+  return best;
+}
+
+}  // namespace noisestab

@@ -1,0 +1,18 @@
+#include <noisestab/stability/abscissa.hpp>
+
+#include "proof/abscissa_prover.hpp"
+#include "runtime/parallel.hpp"
+
+namespace noisestab {
+
+Abscissa mean_square_abscissa(const LinearSde& system, const AbscissaOptions& options) {
+  detail::require_positive("tolerance", options.tolerance);
+  return detail::tidied(
+      detail::AbscissaProver(detail::pulse_of(options.execution)).analyse(system, {.relative = options.tolerance}));
+}
+
+Abscissa drift_abscissa(const MatrixRef& drift, const AbscissaOptions& options) {
+  return detail::halved(mean_square_abscissa(drift, options));
+}
+
+}  // namespace noisestab

@@ -1,0 +1,98 @@
+#include "solvers/preconditioners.hpp"
+
+#include <numbers>
+
+#include "linalg/sylvester.hpp"
+#include "operator/symmetric_coordinates.hpp"
+
+namespace noisestab::detail {
+namespace {
+
+using Number = std::complex<double>;
+
+/// Without the library's checks for infinities, which cost more than the product.
+Number product(Number a, Number b) {
+  return {a.real() * b.real() - a.imag() * b.imag(), a.real() * b.imag() + a.imag() * b.real()};
+}
+
+double inner(Number a, Number b) { return a.real() * b.real() + a.imag() * b.imag(); }
+
+}  // namespace
+
+Solution LyapunovSolver::solve(double shift, const Vector& right_side, double /*tolerance*/) {
+  Matrix triangle = -schur_.triangle;
+  triangle.diagonal().array() += 0.5 * shift;
+  Matrix x = unpack_in_basis(right_side, schur_.basis);
+  solve_triangular_lyapunov(triangle, x);
+  return {pack(from_basis(x, schur_.basis))};
+}
+
+SlowFastSolver::SlowFastSolver(const MomentOperator& op) : slow_rates_(slow_size(op.n)), weights_(slow_size(op.n)) {
+  const Index n = op.n;
+  const Matrix& a = op.drift;
+  // What each diagonal block does to vectors of its plane, but for a reflection.
+  ComplexVector own(slow_size(n));
+  for (Index k = 0; k < own.size(); ++k) {
+    const Index i = 2 * k;
+    own(k) = i + 1 < n ? 0.5 * Number(a(i, i) + a(i + 1, i + 1), a(i + 1, i) - a(i, i + 1)) : a(i, i);
+    weights_(k) = i + 1 < n ? 1 / std::numbers::sqrt2 : 1;
+    slow_rates_(k) = op.rates(k) + 2 * own(k).real();
+  }
+  // Half of each diagonal block counts as upper, and half as lower.
+  const Matrix above = Matrix::NullaryExpr(n, n, [&](Index i, Index j) {
+    return a(i, j) * (i / 2 < j / 2 ? 1 : i / 2 == j / 2 ? 0.5 : 0);
+  });
+  const Vector upper = pack(above, 1);
+  const Vector lower = pack(a - above, 1);
+  pairs_.reserve((upper.size() - own.size()) / 2);
+  for_each_pair(n, [&](Index at, Index k, Index l, int sign) {
+    pairs_.push_back({k,
+                      l,
+                      op.rates(at) + own(k) + (sign > 0 ? own(l) : std::conj(own(l))),
+                      {upper(at), upper(at + 1)},
+                      {lower(at), lower(at + 1)},
+                      {}});
+  });
+  coupling_ = std::sqrt(std::max(0.0, a.squaredNorm() - own.cwiseAbs2().dot(weights_.cwiseAbs2().cwiseInverse())) /
+                        static_cast<double>(n));
+}
+
+void SlowFastSolver::factor(double shift) {
+  // A coordinate that is not fast at all must not make the slow equations singular.
+  const double least = 0.1 * coupling_;
+  Matrix slow = (shift - slow_rates_.array()).matrix().asDiagonal();
+  for (Pair& pair : pairs_) {
+    const Number gap(std::max(shift - pair.rate.real(), least), -pair.rate.imag());
+    pair.inverse = gap == 0.0 ? 1.0 : std::conj(gap) / std::norm(gap);
+    const Number from_k = product(pair.inverse, pair.lower) * weights_(pair.k);
+    const Number from_l = product(pair.inverse, pair.upper) * weights_(pair.l);
+    slow(pair.k, pair.k) -= weights_(pair.k) * inner(pair.upper, from_k);
+    slow(pair.k, pair.l) -= weights_(pair.k) * inner(pair.upper, from_l);
+    slow(pair.l, pair.k) -= weights_(pair.l) * inner(pair.lower, from_k);
+    slow(pair.l, pair.l) -= weights_(pair.l) * inner(pair.lower, from_l);
+  }
+  slow_ = Lu(std::move(slow));
+  shift_ = shift;
+}
+
+Solution SlowFastSolver::solve(double shift, const Vector& right_side, double /*tolerance*/) {
+  if (shift != shift_) factor(shift);
+  Vector x = right_side;
+  auto* fast = reinterpret_cast<Number*>(x.data() + weights_.size());
+  Vector fed = Vector::Zero(weights_.size());
+  for (std::size_t i = 0; i < pairs_.size(); ++i) {
+    const Pair& pair = pairs_[i];
+    const Number alone = product(pair.inverse, fast[i]);
+    fed(pair.k) += inner(pair.upper, alone);
+    fed(pair.l) += inner(pair.lower, alone);
+  }
+  x.head(weights_.size()) = slow_.solve(x.head(weights_.size()) + weights_.cwiseProduct(fed));
+  const Vector slow = weights_.cwiseProduct(x.head(weights_.size()));
+  for (std::size_t i = 0; i < pairs_.size(); ++i) {
+    const Pair& pair = pairs_[i];
+    fast[i] = product(pair.inverse, fast[i] + pair.lower * slow(pair.k) + pair.upper * slow(pair.l));
+  }
+  return {std::move(x)};
+}
+
+}  // namespace noisestab::detail

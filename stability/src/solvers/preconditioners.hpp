@@ -1,0 +1,53 @@
+#pragma once
+
+#include <optional>
+
+#include "solvers/resolvent.hpp"
+
+namespace noisestab::detail {
+
+/// Inverts the drift's part of the operator by the method of Bartels and Stewart, in O(n³). That is exact without
+/// noise, and close while noise is weak.
+class LyapunovSolver : public Resolvent {
+ public:
+  /// `drift` is an Itô drift.
+  explicit LyapunovSolver(const Matrix& drift) : schur_(schur_form(drift)) {}
+  [[nodiscard]] Solution solve(double shift, const Vector& right_side, double tolerance) override;
+  /// Twice the largest real part of an eigenvalue of the drift.
+  [[nodiscard]] double drift_rate() const { return 2 * schur_.triangle.diagonal().maxCoeff(); }
+
+ private:
+  SchurForm schur_;
+};
+
+/// For strong rotation noise, in O(n²). Each fast coordinate is taken on its own, and the slow ones, with what they
+/// exchange through the fast ones, are solved for together.
+class SlowFastSolver : public Resolvent {
+ public:
+  explicit SlowFastSolver(const MomentOperator& op);
+  [[nodiscard]] Solution solve(double shift, const Vector& right_side, double tolerance) override;
+
+ private:
+  void factor(double shift);
+
+  /// A pair of coordinates, which only the slow coordinates k and l feed and are fed by.
+  struct Pair {
+    Index k;
+    Index l;
+    std::complex<double> rate;
+    /// The drift's blocks (k, l) and (l, k), in the pair's coordinates.
+    std::complex<double> upper;
+    std::complex<double> lower;
+    std::complex<double> inverse;
+  };
+
+  std::vector<Pair> pairs_;
+  Vector slow_rates_;
+  /// Of the identity in each diagonal block, when it has unit norm.
+  Vector weights_;
+  double coupling_ = 0;
+  std::optional<double> shift_;
+  Lu slow_;
+};
+
+}  // namespace noisestab::detail
