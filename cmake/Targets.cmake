@@ -48,8 +48,6 @@ function(noisestab_library name)
   noisestab_settings(${target})
   target_include_directories(${target} PUBLIC $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include> PRIVATE src)
   target_link_libraries(${target} PUBLIC Eigen3::Eigen PRIVATE OpenMP::OpenMP_CXX)
-  # Eigen brings its own vector code, so -O3 only makes more copies of its loops.
-  target_compile_options(${target} PRIVATE $<$<NOT:$<CONFIG:Debug>>:-O2>)
   if(NOT NOISESTAB_UNITY_BUILD)
     target_precompile_headers(${target} PRIVATE <Eigen/Core> <algorithm> <map> <memory> <optional> <fmt/core.h>)
   endif()
@@ -65,6 +63,5 @@ endfunction()
 # vectors in arrays, which rules out the instruction sets whose vectors have no fixed size.
 function(noisestab_vector_sources)
   set_source_files_properties(${ARGN} PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON SKIP_PRECOMPILE_HEADERS ON
-    COMPILE_OPTIONS $<$<NOT:$<CONFIG:Debug>>:-O3>
     COMPILE_DEFINITIONS "HWY_DISABLED_TARGETS=(HWY_SSSE3|HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128|HWY_RVV)")
 endfunction()

@@ -3,6 +3,7 @@
 #include <noisestab/stability/abscissa.hpp>
 #include <noisestab/stability/couplings.hpp>
 
+#include "kinds.hpp"
 #include "linalg/decompositions.hpp"
 #include "optimize/smoothed_abscissa.hpp"
 #include "proof/out_of_reach.hpp"

@@ -5,6 +5,7 @@
 #include <noisestab/stability/modal.hpp>
 #include <noisestab/stability/optimize.hpp>
 
+#include "kinds.hpp"
 #include "linalg/decompositions.hpp"
 #include "support/plant_families.hpp"
 

@@ -5,16 +5,13 @@
 #include <boost/random/uniform_int_distribution.hpp>
 #include <filesystem>
 #include <fstream>
-#include <noisestab/stability/design.hpp>
+#include <noisestab/core/linear_sde.hpp>
 #include <sstream>
 #include <string>
 
 // Systems with known answers, and seeded random ones.
 
 namespace noisestab::test {
-
-inline constexpr StabilizerKind kNoise = StabilizerKind::noise;
-inline constexpr StabilizerKind kRotation = StabilizerKind::rotation;
 
 class Random {
  public:
