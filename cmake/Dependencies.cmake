@@ -13,6 +13,7 @@ if(NOISESTAB_BUILD_PROGRAM OR NOISESTAB_BUILD_PYTHON)
   find_package(nlohmann_json REQUIRED)
   find_package(ZLIB REQUIRED)
   pkg_check_modules(matio REQUIRED IMPORTED_TARGET matio)
+  pkg_check_modules(muparser REQUIRED IMPORTED_TARGET muparser)
 endif()
 
 if(NOISESTAB_BUILD_PROGRAM)

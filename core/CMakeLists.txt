@@ -1,5 +1,5 @@
 noisestab_library(core)
-noisestab_sources(noisestab_core src/model checks linear_sde)
+noisestab_sources(noisestab_core src/model checks linear_sde model_forms)
 noisestab_sources(noisestab_core src/linalg decompositions matrix_functions random_matrices schur sylvester)
 noisestab_sources(noisestab_core src/hollow congruence equalize hollow hollow_search neutral_vector orthogonal_search
   rotation_kernels)

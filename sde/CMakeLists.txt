@@ -3,11 +3,12 @@ noisestab_sources(noisestab_sde src/random normal_kernels normal_source)
 noisestab_sources(noisestab_sde src/simd kernels tile_operators)
 noisestab_sources(noisestab_sde src/schemes euler_maruyama explicit_scheme heun milstein scheme splitting
   working_system)
-noisestab_sources(noisestab_sde src/steps scheme_rate step_limits stepping)
-noisestab_sources(noisestab_sde src/ensemble ensemble path_tile quantile_sketch statistics)
+noisestab_sources(noisestab_sde src/steps scheme_rate step_limits stepping variance_error)
+noisestab_sources(noisestab_sde src/ensemble ensemble forced_paths path_tile quantile_sketch statistics)
 noisestab_sources(noisestab_sde src/exponents circle_operator exponent_checks exponent_pilot known_exponents lyapunov
   moment_exponents)
 noisestab_sources(noisestab_sde src/adaptive adaptive adaptive_ensemble)
+noisestab_sources(noisestab_sde src/chart boundary chart chart_rate)
 noisestab_sources(noisestab_sde src/runtime run_costs)
 noisestab_vector_sources(src/simd/kernels.cpp src/random/normal_kernels.cpp)
 target_link_libraries(noisestab_sde PUBLIC noisestab_stability

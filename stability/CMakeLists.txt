@@ -3,9 +3,9 @@ noisestab_sources(noisestab_stability src/operator block_form moment_operator sc
 noisestab_sources(noisestab_stability src/solvers block_solver krylov low_rank_solver preconditioners resolvent
   root_search solver_choice)
 noisestab_sources(noisestab_stability src/proof abscissa abscissa_prover certificate double_double exact_transforms
-  gain_intervals out_of_reach verifier)
+  gain_intervals out_of_reach quick_prover stationary verifier)
 noisestab_sources(noisestab_stability src/gain gain_pencil gain_scan gain_search rate_curve sweep)
-noisestab_sources(noisestab_stability src/moments block_flow moment_flow second_moment series_flow)
+noisestab_sources(noisestab_stability src/moments block_flow forced_flow moment_flow second_moment series_flow)
 noisestab_sources(noisestab_stability src/design design hollow_design)
 noisestab_sources(noisestab_stability src/modal block_stirrer modal mode_flag mode_groups mode_partition plant_modes)
 noisestab_sources(noisestab_stability src/optimize coupling_search couplings norm_minimizer optimize quasi_newton

@@ -13,8 +13,69 @@
 namespace noisestab::app {
 namespace {
 
+void read_parameters(TableReader& root) {
+  ReadingContext& context = root.context();
+  Expressions& expressions = *context.expressions;
+  const std::size_t problems = context.problems.size();
+  std::optional<TableReader> table = root.table("parameters");
+  // Calls work(name, position) for each parameter so far, and blames its failure on that one.
+  const auto for_each_parameter = [&](std::string_view verb, const auto& work) {
+    for (std::size_t k = 0; table && k < expressions.parameters().size(); ++k) {
+      const std::string& name = expressions.parameters()[k].name;
+      try {
+        work(name, k);
+      } catch (const InputError& error) {
+        table->complain(name, fmt::format(fmt::runtime(verb), error.what()));
+      }
+    }
+  };
+  if (table && std::ssize(table->keys()) > kMostParameters) {
+    root.complain("parameters", fmt::format("has {} entries; the limit is {}.", table->keys().size(), kMostParameters));
+    return;
+  }
+  for (const std::string& name : table ? table->keys() : std::vector<std::string>{}) {
+    if (!table) break;
+    try {
+      expressions.add_parameter(name, table->find(name)->is_string() ? 0 : table->real(name, Sign::any).value_or(0));
+    } catch (const InputError& error) {
+      table->complain(name, fmt::format("cannot be a parameter: {}.", error.what()));
+    }
+  }
+  for_each_parameter("has no value: {}.", [&](const std::string& name, std::size_t k) {
+    if (const auto expression = table->expression(name)) expressions.define(k, *expression);
+  });
+  const auto evaluator = std::make_shared<Evaluator>(expressions);
+  if (context.problems.size() > problems) return;
+  for_each_parameter("needs a finite value, but {}; change the expression or the parameters in it.",
+                     [&](const std::string& /*name*/, std::size_t k) { (void)evaluator->parameter(k); });
+  if (context.problems.size() == problems) context.evaluator = evaluator;
+}
+
+/// A ModelError's message, after the key.
+std::string cannot_be_used(const ModelError& error) {
+  const std::string_view reason = error.what();
+  return fmt::format("cannot be used. {}{}", reason, reason.ends_with('.') ? "" : ".");
+}
+
+std::optional<SystemConfig> read_system(TableReader& table, std::string name) {
+  std::optional<Model> model = read_model(table);
+  Evaluator* evaluator = table.context().evaluator.get();
+  if (!model || evaluator == nullptr) return std::nullopt;
+  if (model->is_plain()) {
+    std::vector<Matrix> noise;
+    for (MatrixRecipe& channel : model->noise) noise.push_back(std::move(channel.values.real));
+    return SystemConfig{std::move(name), {std::move(model->main.values.real), std::move(noise), model->calculus}};
+  }
+  try {
+    auto [plant, basis] = model->form(*evaluator);
+    return SystemConfig{std::move(name), std::move(plant), std::make_shared<const Model>(std::move(*model)), std::move(basis)};
+  } catch (const ModelError& error) {
+    table.complain(error.key, cannot_be_used(error));
+    return std::nullopt;
+  }
+}
+
 void read_systems(TableReader& root, Config& config) {
-  Index n = 0;
   std::set<std::string> names;
   std::vector<TableReader> tables = root.tables("system");
   if (std::ssize(tables) > kMostSystems) {
@@ -27,33 +88,83 @@ void read_systems(TableReader& root, Config& config) {
     if (trimmed(name).empty() || !names.insert(name).second) {
       table.complain("name", fmt::format("is {}; each system needs a name of its own.", excerpt(name)));
     }
-    table.require("drift", "\"a.mtx\"");
-    std::optional<Matrix> drift = table.matrix("drift", n);
-    if (drift) n = drift->rows();
-    std::vector<Matrix> noise = table.matrices("noise", n);
-    const auto calculus = table.choice<Calculus>("calculus");
-    if (!noise.empty() && table.find("calculus") == nullptr) {
-      table.complain("calculus",
-                     "is missing; noise needs calculus = \"ito\" or \"stratonovich\", which is never guessed.");
-    }
+    std::optional<SystemConfig> system = read_system(table, name);
     table.reject_unknown_keys();
-    if (drift)
-      config.systems.push_back(
-          {name, {std::move(*drift), std::move(noise), calculus.value_or(Calculus::stratonovich)}});
+    if (!system) continue;
+    const Index n = config.size();
+    if (n == 0 || (system->plant.size() == n && system->state_size() == config.state_size())) {
+      config.systems.push_back(std::move(*system));
+    } else if (system->is_converted() || config.systems[0].is_converted()) {
+      table.complain(table.find("drift") != nullptr ? "drift" : "stiffness",
+                     fmt::format("gives {} states, of which {} are studied, where the first system has {} and {}; put it into a config of its own.",
+                                 system->state_size(), system->plant.size(), config.state_size(), n));
+    } else {
+      const MatrixRecipe shape{system->plant.size(), system->plant.size()};
+      table.complain("drift", fmt::format("{0}; all matrices must have the size of the first drift, {1}×{1}.", size_in_words(shape, table, "drift"), n));
+    }
   }
 }
 
-std::vector<Matrix> read_couplings(TableReader& table, Index n) {
+/// The model that a system's plant stands for, as far as sizes go.
+Model shape_of(const SystemConfig& system) {
+  Model shape;
+  shape.main = {system.plant.size(), system.plant.size()};
+  return shape;
+}
+
+/// The stabilizer's matrices under a key, in the studied coordinates, where all systems must agree on them.
+std::vector<Matrix> read_terms(TableReader& table, std::string_view key, std::vector<MatrixRecipe> recipes, const Config& config,
+                               StabilizerConfig& stabilizer) {
+  std::vector<Matrix> terms;
+  Evaluator* evaluator = table.context().evaluator.get();
+  for (const MatrixRecipe& recipe : recipes) {
+    for (const SystemConfig& system : config.systems) {
+      const Model shape = shape_of(system);
+      const Model& model = system.model ? *system.model : shape;
+      if (!model.takes_term(recipe) && !shape.takes_term(recipe)) {
+        table.complain(key, misfit_of_term(model, recipe, table, key));
+        break;
+      }
+      try {
+        Matrix term = system.form_term(recipe, *evaluator);
+        if (&system == config.systems.data()) {
+          terms.push_back(std::move(term));
+        } else if (term != terms.back()) {
+          table.complain(key, fmt::format("is another matrix for {} than for {}, whose mass or neutral directions differ; "
+                                          "put each into a config of its own.", system.name, config.systems[0].name));
+          break;
+        }
+      } catch (const ModelError& error) {
+        table.complain(key, error.key == "neutral" ? "moves a neutral direction out of their span; a stabilizer must keep it too."
+                                                   : cannot_be_used(error));
+        break;
+      }
+    }
+  }
+  if (!recipes.empty() && (!std::ranges::all_of(recipes, &MatrixRecipe::is_plain) || std::ranges::any_of(config.systems, &SystemConfig::is_converted)))
+    stabilizer.recipes = std::move(recipes);
+  return terms;
+}
+
+void read_couplings(TableReader& table, const Config& config, StabilizerConfig& stabilizer) {
   const toml::node* node = table.find("couplings");
-  if (node == nullptr) return {};
-  std::vector<Matrix> couplings = table.matrices("couplings", n);
+  if (node == nullptr) return;
+  stabilizer.couplings = read_terms(table, "couplings", table.matrices("couplings"), config, stabilizer);
+  const std::vector<Matrix>& couplings = stabilizer.couplings;
   for (const std::string_view key : {"structure", "matrix", "frequencies"}) {
     if (table.find(key) != nullptr) table.complain(key, "and couplings both say what M is; remove one of them.");
   }
   const bool empty_list = node->is_array() && node->as_array()->empty();
   if (empty_list || (!couplings.empty() && std::ranges::all_of(couplings, [](const Matrix& k) { return k.isZero(0); })))
     table.complain("couplings", "needs at least one matrix that is not zero.");
-  return couplings;
+}
+
+/// A rotation has one matrix, so there a list of tables is their sum, and no list of channels.
+std::vector<MatrixRecipe> read_own_matrices(TableReader& table, StabilizerKind kind) {
+  const toml::node* node = table.find("matrix");
+  if (kind == StabilizerKind::noise || node == nullptr || !node->is_array_of_tables()) return table.matrices("matrix");
+  std::optional<MatrixRecipe> sum = table.matrix("matrix");
+  return sum ? std::vector{std::move(*sum)} : std::vector<MatrixRecipe>{};
 }
 
 StabilizerConfig read_stabilizer(TableReader& table, const Config& config, Index n) {
@@ -81,7 +192,7 @@ StabilizerConfig read_stabilizer(TableReader& table, const Config& config, Index
     table.complain("structure",
                    "is \"triangular\", which needs kind = \"rotation\", one system without noise, and no frequencies.");
   }
-  stabilizer.matrices = table.matrices("matrix", n);
+  stabilizer.matrices = read_terms(table, "matrix", read_own_matrices(table, stabilizer.kind), config, stabilizer);
   if (stabilizer.kind == StabilizerKind::rotation && stabilizer.matrices.size() > 1) {
     table.complain("matrix", "has several matrices; a rotation takes one.");
   }
@@ -96,27 +207,35 @@ StabilizerConfig read_stabilizer(TableReader& table, const Config& config, Index
     }
     stabilizer.design.frequencies = *frequencies;
   }
-  stabilizer.couplings = read_couplings(table, n);
+  read_couplings(table, config, stabilizer);
   stabilizer.target = table.real("target", Sign::any);
   stabilizer.gain = table.real("gain", Sign::nonnegative);
+  if (stabilizer.gain) stabilizer.gain_expression = table.expression("gain");
   return stabilizer;
 }
 
-void write_system(const SystemConfig& system, std::size_t number, ConfigWriter& writer) {
+void write_system(const SystemConfig& system, std::size_t number, const Expressions& expressions, ConfigWriter& writer) {
   writer.begin_table("[system]", fmt::format("system.{}", number));
   writer.set("name", system.name);
+  if (system.model) return write_model(*system.model, number, expressions, writer);
   writer.set_raw("drift", writer.matrix(system.plant.drift(), fmt::format("drift_{}", number)));
   if (system.plant.noise().empty()) return;
   writer.set_raw("noise", writer.matrices(system.plant.noise(), fmt::format("noise_{}", number)));
   writer.set("calculus", name_of(system.plant.calculus()));
 }
 
-void write_stabilizer(const StabilizerConfig& stabilizer, ConfigWriter& writer) {
+void write_stabilizer(const StabilizerConfig& stabilizer, const Expressions& expressions, ConfigWriter& writer) {
   writer.begin_table("stabilizer");
   writer.set("kind", name_of(stabilizer.kind));
   if (stabilizer.couplings.empty() && (stabilizer.matrices.empty() || stabilizer.optimize))
     writer.set("structure", name_of(stabilizer.design.structure));
-  if (!stabilizer.couplings.empty()) {
+  if (!stabilizer.recipes.empty()) {
+    const bool couplings = !stabilizer.couplings.empty();
+    writer.set_raw(couplings ? "couplings" : "matrix",
+                   couplings || stabilizer.kind == StabilizerKind::noise
+                       ? written_list(stabilizer.recipes, expressions, writer, couplings ? "coupling" : "stabilizer")
+                       : stabilizer.recipes[0].written(expressions, writer, "stabilizer"));
+  } else if (!stabilizer.couplings.empty()) {
     writer.set_raw("couplings", writer.matrices(stabilizer.couplings, "coupling"));
   } else if (stabilizer.matrices.empty()) {
     if (!stabilizer.design.frequencies.empty()) writer.set_raw("frequencies", toml_list(stabilizer.design.frequencies));
@@ -136,6 +255,8 @@ Config read_config(TableReader& root, const std::string& default_title) {
   config.title = root.text("title").value_or(default_title);
   if (!is_utf8(config.title)) config.title.clear();
   config.seed = root.count("seed", 0, std::numeric_limits<std::int64_t>::max()).value_or(1);
+  read_parameters(root);
+  config.expressions = root.context().expressions;
   read_systems(root, config);
   if (std::optional<TableReader> table = root.table("stabilizer")) {
     config.stabilizer = read_stabilizer(*table, config, config.size());
@@ -147,8 +268,69 @@ Config read_config(TableReader& root, const std::string& default_title) {
 void write_config(const Config& config, ConfigWriter& writer) {
   writer.set("title", config.title);
   writer.set("seed", static_cast<std::int64_t>(config.seed));
-  for (std::size_t k = 0; k < config.systems.size(); ++k) write_system(config.systems[k], k + 1, writer);
-  if (config.stabilizer) write_stabilizer(*config.stabilizer, writer);
+  const Expressions& expressions = *config.expressions;
+  if (!expressions.parameters().empty()) writer.begin_table("parameters");
+  for (const auto& [name, value, expression] : expressions.parameters())
+    writer.set_raw(name, expression ? toml_value(expressions.text(*expression)) : toml_value(value));
+  for (std::size_t k = 0; k < config.systems.size(); ++k) write_system(config.systems[k], k + 1, expressions, writer);
+  if (config.stabilizer) write_stabilizer(*config.stabilizer, expressions, writer);
+}
+
+void check_unused_parameters(TableReader& root) {
+  const Expressions& expressions = *root.context().expressions;
+  std::optional<TableReader> table = root.context().problems.empty() ? root.table("parameters") : std::nullopt;
+  std::vector<std::string> used;
+  for (std::size_t k = 0; k < expressions.parameters().size(); ++k) {
+    if (expressions.is_used(k)) used.push_back(expressions.parameters()[k].name);
+  }
+  for (const Expressions::Parameter& parameter : expressions.parameters()) {
+    if (!table || std::ranges::count(used, parameter.name) > 0) continue;
+    if (table->is_overridden(parameter.name)) {
+      const std::optional<std::string> near = nearest_name(parameter.name, used);
+      table->complain(parameter.name, fmt::format("is in no expression, so it would change nothing; {}",
+                                                  near ? fmt::format("did you mean \"{}\"?", *near) : "remove it."));
+    } else {
+      table->note(fmt::format("parameters.{} is not used", parameter.name));
+    }
+  }
+}
+
+std::optional<Vector> read_initial(TableReader& table, const Config& config) {
+  const auto values = table.reals("initial", Sign::any);
+  if (!values) return std::nullopt;
+  Vector state = Eigen::Map<const Vector>(values->data(), std::ssize(*values));
+  const Index n = config.state_size();
+  if (n == 0) return state;
+  // 0 stands for the origin, and a complex system may start from a real state.
+  const auto& model = config.systems[0].model;
+  if ((state.size() == 1 && state(0) == 0) || (model && model->is_complex && 2 * state.size() == n))
+    state.conservativeResizeLike(Vector::Zero(n));
+  if (state.size() != n) {
+    table.complain("initial", fmt::format("has {} entries; the systems have {} states.", state.size(), n));
+    return std::nullopt;
+  }
+  const auto stays = [&](const SystemConfig& system) { return !system.plant.has_additive() && system.studied(state).isZero(0); };
+  if (std::ranges::any_of(config.systems, stays)) {
+    table.complain("initial", state.isZero(0) ? "is zero, where the state would stay; give it a nonzero entry."
+                                              : "lies along the neutral directions, which are not studied; give it a part across them.");
+  }
+  return state;
+}
+
+Vector SystemConfig::studied(const Vector& state) const {
+  if (basis.size() == 0 || state.size() == 0) return state;
+  const Vector result = basis.transpose() * state;
+  const double rounding = static_cast<double>(4 + state.size()) * std::numeric_limits<double>::epsilon();
+  return result.stableNorm() <= rounding * state.stableNorm() ? Vector::Zero(result.size()) : result;
+}
+
+Matrix SystemConfig::form_term(const MatrixRecipe& term, Evaluator& evaluator) const {
+  if (!is_converted() && term.is_plain()) return term.values.real;
+  return model ? model->form_term(term, plant.size(), evaluator) : shape_of(*this).form_term(term, plant.size(), evaluator);
+}
+
+bool Config::has_additive() const {
+  return std::ranges::any_of(systems, [](const SystemConfig& system) { return system.plant.has_additive(); });
 }
 
 }  // namespace noisestab::app

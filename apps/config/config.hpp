@@ -5,6 +5,8 @@
 #include <string>
 #include <vector>
 
+#include "config/model.hpp"
+
 // What a config says of the systems and their stabilizer. An empty optional is a default that takes computing; planning
 // fills those in.
 
@@ -12,7 +14,23 @@ namespace noisestab::app {
 
 struct SystemConfig {
   std::string name;
+  /// The studied system, at the parameters' own values.
   LinearSde plant;
+  /// Null if the plant is all that was given.
+  std::shared_ptr<const Model> model{};
+  /// As in ReducedSystem; empty without neutral directions.
+  Matrix basis{};
+
+  /// That of the state in which the user gives and gets vectors.
+  [[nodiscard]] Index state_size() const { return basis.size() > 0 ? basis.rows() : plant.size(); }
+  [[nodiscard]] bool is_converted() const { return model && model->is_converted(); }
+  /// A user's state in the studied coordinates. Empty stays empty.
+  [[nodiscard]] Vector studied(const Vector& state) const;
+  /// Columns, and a second moment, in the user's coordinates.
+  [[nodiscard]] Matrix as_states(const Matrix& columns) const { return basis.size() > 0 ? Matrix(basis * columns) : columns; }
+  [[nodiscard]] Matrix as_moment(const Matrix& moment) const { return as_states(as_states(moment).transpose()).transpose(); }
+  /// As Model::form_term.
+  [[nodiscard]] Matrix form_term(const MatrixRecipe& term, Evaluator& evaluator) const;
 };
 
 struct StabilizerConfig {
@@ -25,6 +43,9 @@ struct StabilizerConfig {
   std::optional<double> gain;
   /// If there are any, M is sought among their combinations.
   std::vector<Matrix> couplings;
+  /// The matrices or the couplings as they were given; empty if that is as they are.
+  std::vector<MatrixRecipe> recipes;
+  std::optional<std::size_t> gain_expression;
 
   [[nodiscard]] bool is_modal() const { return design.structure == Structure::modal; }
 };
@@ -32,6 +53,7 @@ struct StabilizerConfig {
 struct Config {
   std::string title;
   std::uint64_t seed = 1;
+  std::shared_ptr<const Expressions> expressions;
   std::vector<SystemConfig> systems;
   std::optional<StabilizerConfig> stabilizer;
   /// The table of an experiment that needs a skew-symmetric M where there is noise; empty if none does.
@@ -41,13 +63,20 @@ struct Config {
 
   /// Zero while no drift could be read.
   [[nodiscard]] Index size() const { return systems.empty() ? 0 : systems.front().plant.size(); }
+  [[nodiscard]] Index state_size() const { return systems.empty() ? 0 : systems.front().state_size(); }
+  [[nodiscard]] bool has_additive() const;
 };
 
 class ConfigWriter;
 class TableReader;
 
-/// Reads the title, the seed, the systems and the stabilizer from a config's top table.
+/// Reads the title, the seed, the parameters, the systems and the stabilizer from a config's top table.
 [[nodiscard]] Config read_config(TableReader& root, const std::string& default_title);
 void write_config(const Config& config, ConfigWriter& writer);
+/// Tells of parameters that nothing uses, once all tables are read.
+void check_unused_parameters(TableReader& root);
+
+/// The key `initial`, as a state in the user's coordinates. It must not be zero to a system without additive noise.
+[[nodiscard]] std::optional<Vector> read_initial(TableReader& table, const Config& config);
 
 }  // namespace noisestab::app

@@ -34,16 +34,29 @@ void ConfigWriter::begin_table(std::string_view header, std::string_view prefix)
   prefix_ = std::string(prefix) + ".";
 }
 
+std::string ConfigWriter::spelled(std::string_view key, std::string_view value) const {
+  const auto found = expressions_.spellings.find(prefix_ + std::string(key));
+  return found != expressions_.spellings.end() ? found->second : std::string(value);
+}
+
 void ConfigWriter::set_raw(std::string_view key, std::string_view value) {
-  result_.toml += fmt::format("{} = {}\n", key, value);
-  result_.checksums.emplace_back(prefix_ + std::string(key), checksum(value));
+  const std::string text = spelled(key, value);
+  result_.toml += fmt::format("{} = {}\n", key, text);
+  result_.checksums.emplace_back(prefix_ + std::string(key), checksum(text));
+}
+
+bool ConfigWriter::needs_file(Index rows, Index cols) const {
+  constexpr Index kLargestInline = 8;
+  return std::min(rows, cols) > kLargestInline && !all_inline_;
+}
+
+std::string ConfigWriter::file(const Matrix& real, const Matrix* imag, std::string_view stem) {
+  result_.matrix_files.push_back({fmt::format("input_{}.mtx", stem), &real, imag});
+  return toml_value(result_.matrix_files.back().name);
 }
 
 std::string ConfigWriter::matrix(const Matrix& entries, std::string_view stem) {
-  constexpr Index kLargestInline = 8;
-  if (entries.rows() > kLargestInline && !all_inline_) {
-    return toml_value(result_.matrix_files.emplace_back(fmt::format("input_{}.mtx", stem), &entries).first);
-  }
+  if (needs_file(entries.rows(), entries.cols())) return file(entries, nullptr, stem);
   std::string rows = "[\n";
   for (const auto& row : entries.rowwise()) rows += fmt::format("  {},\n", toml_list(Vector(row)));
   return rows + "]";

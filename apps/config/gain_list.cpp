@@ -9,22 +9,19 @@
 #include "formats/limits.hpp"
 
 namespace noisestab::app {
-namespace {
 
-GainList read_gain_range(TableReader table) {
+GainRange read_range(TableReader& table, Sign sign, Index default_points) {
   table.require("to", "25");
-  GainRange range{.from = table.real("from", Sign::nonnegative).value_or(0),
-                  .to = table.real("to", Sign::nonnegative).value_or(std::numeric_limits<double>::max()),
-                  .points = table.count("points", 2, kMostGains).value_or(100),
+  GainRange range{.from = table.real("from", sign).value_or(0),
+                  .to = table.real("to", sign).value_or(std::numeric_limits<double>::max()),
+                  .points = table.count("points", 2, kMostGains).value_or(default_points),
                   .logarithmic = table.choice("scale", std::array<Name, 2>{"linear", "log"}) == 1};
   if (range.to <= range.from)
     table.complain("to", fmt::format("is {}; it must be above from = {}.", range.to, range.from));
-  if (range.logarithmic && range.from == 0) table.complain("from", "must be above 0 on a log scale.");
+  if (range.logarithmic && range.from <= 0) table.complain("from", "must be above 0 on a log scale.");
   table.reject_unknown_keys();
-  return {range.values(), range};
+  return range;
 }
-
-}  // namespace
 
 std::vector<double> GainRange::values() const {
   std::vector<double> gains{from};
@@ -42,7 +39,8 @@ GainList read_gains(TableReader& table, const Config& config) {
   if (node == nullptr) return {};
   GainList gains;
   if (std::optional<TableReader> range = node->is_table() ? table.table("gains") : std::nullopt) {
-    gains = read_gain_range(*range);
+    const GainRange read = read_range(*range, Sign::nonnegative, 100);
+    gains = {read.values(), read};
   } else if (auto values = table.reals("gains", Sign::nonnegative)) {
     gains.values = std::move(*values);
     if (gains.values.empty() || std::ssize(gains.values) > kMostGains) {
@@ -55,10 +53,17 @@ GainList read_gains(TableReader& table, const Config& config) {
   return gains;
 }
 
+std::string written_range(const GainRange& range, std::string_view key, const ConfigWriter& writer) {
+  const auto part = [&](std::string_view name, auto value) {
+    return writer.spelled(fmt::format("{}.{}", key, name), fmt::format("{}", value));
+  };
+  return fmt::format("from = {}, to = {}, points = {}, scale = \"{}\"", part("from", range.from), part("to", range.to),
+                     part("points", range.points), range.logarithmic ? "log" : "linear");
+}
+
 void write_gains(const GainList& gains, ConfigWriter& writer) {
   if (const auto& range = gains.range) {
-    writer.set_raw("gains", fmt::format("{{ from = {}, to = {}, points = {}, scale = \"{}\" }}", range->from, range->to,
-                                        range->points, range->logarithmic ? "log" : "linear"));
+    writer.set_raw("gains", fmt::format("{{ {} }}", written_range(*range, "gains", writer)));
   } else if (!gains.values.empty()) {
     writer.set_raw("gains", toml_list(gains.values));
   }

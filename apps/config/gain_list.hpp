@@ -4,6 +4,8 @@
 
 namespace noisestab::app {
 
+enum class Sign;
+
 struct GainRange {
   double from = 0;
   double to = 0;
@@ -12,6 +14,11 @@ struct GainRange {
 
   [[nodiscard]] std::vector<double> values() const;
 };
+
+/// The keys from, to, points and scale, which must be the last that the table is asked for.
+[[nodiscard]] GainRange read_range(TableReader& table, Sign sign, Index default_points);
+/// The same keys, for an inline table under `key`.
+[[nodiscard]] std::string written_range(const GainRange& range, std::string_view key, const ConfigWriter& writer);
 
 /// Gains as a list, or as a range with its values.
 struct GainList {

@@ -18,6 +18,7 @@ constexpr std::array<Name, 3> names_of(PathVerdict /*tag*/) { return {"decays", 
 constexpr std::array<Name, 4> names_of(Membership /*tag*/) {
   return {"attained", "outside", "in-hole", "inconclusive"};
 }
+constexpr std::array<Name, 2> names_of(ChartQuantity /*tag*/) { return {"mean-square", "almost-sure"}; }
 constexpr std::array<Name, 4> names_of(Verdict /*tag*/) { return {"stable", "unstable", "marginal", "inconclusive"}; }
 
 template <class Enum>

@@ -3,28 +3,15 @@
 #include <fmt/format.h>
 
 #include <algorithm>
-#include <numeric>
 #include <sstream>
 
+#include "config/config_writer.hpp"
 #include "config/document.hpp"
 #include "formats/limits.hpp"
-#include "formats/matrix_file.hpp"
 #include "formats/text.hpp"
 
 namespace noisestab::app {
 namespace {
-
-bool is_from_file(const toml::node& node) { return node.source().path && *node.source().path != kSettingSource; }
-
-std::string shown(const toml::node& node) {
-  if (const auto* text = node.as_string()) return excerpt(text->get());
-  if (const auto* number = node.as_floating_point()) return fmt::format("{}", number->get());
-  if (node.is_array()) return "a list";
-  if (node.is_table()) return "a table";
-  std::ostringstream stream;
-  node.visit([&](const auto& value) { stream << value; });
-  return stream.str();
-}
 
 std::string simplified(std::string_view word) {
   std::string result = lowercase(trimmed(word));
@@ -42,19 +29,19 @@ std::string simplified(std::string_view word) {
   return result;
 }
 
-std::size_t edit_distance(std::string_view a, std::string_view b) {
-  std::vector<std::size_t> row(b.size() + 1);
-  std::iota(row.begin(), row.end(), 0);
-  for (const char letter : a) {
-    std::size_t diagonal = row[0]++;
-    for (std::size_t j = 0; j < b.size(); ++j) {
-      diagonal = std::exchange(row[j + 1], std::min({row[j] + 1, row[j + 1] + 1, diagonal + (letter == b[j] ? 0 : 1)}));
-    }
-  }
-  return row.back();
-}
-
 }  // namespace
+
+bool is_from_file(const toml::node& node) { return node.source().path && *node.source().path != kSettingSource; }
+
+std::string shown(const toml::node& node) {
+  if (const auto* text = node.as_string()) return excerpt(text->get());
+  if (const auto* number = node.as_floating_point()) return fmt::format("{}", number->get());
+  if (node.is_array()) return "a list";
+  if (node.is_table()) return "a table";
+  std::ostringstream stream;
+  node.visit([&](const auto& value) { stream << value; });
+  return stream.str();
+}
 
 std::string TableReader::dotted(std::string_view key) const {
   return name_.empty() ? std::string(key) : fmt::format("{}.{}", name_, key);
@@ -83,15 +70,30 @@ void TableReader::require(std::string_view key, std::string_view example) {
 void TableReader::reject_unknown_keys() {
   for (const auto& [key, node] : table_) {
     if (std::ranges::find(known_, key.str()) != known_.end()) continue;
-    const std::string typed = lowercase(key.str().substr(0, 60));
-    const auto distance = [&](const std::string& known) { return edit_distance(typed, known); };
-    const std::string& nearest = *std::ranges::min_element(known_, {}, distance);
+    const std::optional<std::string> nearest = nearest_name(key.str(), known_);
     const std::string quoted = excerpt(key.str());
     complain(node, quoted.substr(1, quoted.size() - 2),
-             distance(nearest) <= std::max<std::size_t>(2, nearest.size() / 3)
-                 ? fmt::format("is not a setting; did you mean \"{}\"?", nearest)
+             nearest ? fmt::format("is not a setting; did you mean \"{}\"?", *nearest)
                  : fmt::format("is not a setting; those here are {}.", fmt::join(known_, ", ")));
   }
+}
+
+std::vector<std::string> TableReader::keys() const {
+  std::vector<std::string> names;
+  for (const auto& [key, node] : table_) names.emplace_back(key.str());
+  return names;
+}
+
+bool TableReader::is_overridden(std::string_view key) {
+  const toml::node* node = find(key);
+  return node != nullptr && !is_from_file(*node);
+}
+
+bool TableReader::is_any_word(std::string_view key) {
+  const toml::node* node = find(key);
+  if (node == nullptr || !node->is_string()) return false;
+  const std::string_view word = trimmed(node->as_string()->get());
+  return word.find_first_of("0123456789+-*/^(") == std::string_view::npos && word != "pi" && !context_.expressions->find(word);
 }
 
 bool TableReader::is_word(std::string_view key, std::string_view word) {
@@ -121,29 +123,76 @@ std::optional<bool> TableReader::flag(std::string_view key) {
   return node != nullptr ? node->value_exact<bool>() : std::nullopt;
 }
 
-std::optional<double> TableReader::real_at(const toml::node& node, std::string_view key, Sign sign) {
-  const double value = node.is_integer() ? static_cast<double>(node.as_integer()->get()) : node.value_or(std::nan(""));
-  if (node.is_number() && std::isfinite(value) &&
-      (sign == Sign::any || value > 0 || (sign == Sign::nonnegative && value == 0))) {
-    return value;
+std::optional<std::size_t> TableReader::expression_at(const toml::node& node, std::string_view key) {
+  std::size_t expression = 0;
+  try {
+    expression = context_.expressions->add(node.as_string()->get());
+  } catch (const InputError& error) {
+    complain(node, key, fmt::format("has {}: {}.", shown(node), error.what()));
+    return std::nullopt;
   }
+  try {
+    if (context_.evaluator) (void)(*context_.evaluator)(expression);
+  } catch (const InputError& error) {
+    complain(node, key, fmt::format("needs finite numbers, but {}; change the expression or the parameters.", error.what()));
+    return std::nullopt;
+  }
+  return expression;
+}
+
+std::optional<std::size_t> TableReader::expression(std::string_view key) {
+  const toml::node* node = find(key);
+  return node != nullptr && node->is_string() ? expression_at(*node, key) : std::nullopt;
+}
+
+std::optional<double> TableReader::number_at(const toml::node& node, std::string_view key) {
+  if (node.is_integer()) return static_cast<double>(node.as_integer()->get());
+  if (!node.is_string()) return node.value_exact<double>().value_or(std::nan(""));
+  const std::optional<std::size_t> position = expression_at(node, key);
+  return position && context_.evaluator ? std::optional((*context_.evaluator)(*position)) : std::nullopt;
+}
+
+void TableReader::keep_spelling(std::string_view key) {
+  const toml::node& node = *find(key);
+  const toml::array* list = node.as_array();
+  std::vector<std::string> items;
+  bool has_expression = false;
+  for (std::size_t k = 0; k < (list != nullptr ? list->size() : 1); ++k) {
+    const toml::node& item = list != nullptr ? (*list)[k] : node;
+    has_expression = has_expression || item.is_string();
+    items.push_back(item.is_string() ? toml_value(item.as_string()->get()) : toml_value(number_at(item, key).value_or(0)));
+  }
+  if (has_expression)
+    context_.expressions->spellings[dotted(key)] = list != nullptr ? fmt::format("[{}]", fmt::join(items, ", ")) : items[0];
+}
+
+std::optional<double> TableReader::real_at(const toml::node& node, std::string_view key, Sign sign) {
+  const std::optional<double> found = number_at(node, key);
+  if (!found) return found;
+  const double value = *found;
+  if (std::isfinite(value) && (sign == Sign::any || value > 0 || (sign == Sign::nonnegative && value == 0))) return value;
   const char* rule = sign == Sign::any ? "" : sign == Sign::positive ? " above 0" : " of at least 0";
-  complain(node, key, fmt::format("has {}; it needs a finite number{}.", shown(node), rule));
+  complain(node, key, fmt::format("has {}{}; it needs a finite number{}.", shown(node), node.is_string() ? fmt::format(", which is {}", value) : "", rule));
   return std::nullopt;
 }
 
 std::optional<double> TableReader::real(std::string_view key, Sign sign) {
   const toml::node* node = find(key);
-  return node != nullptr ? real_at(*node, key, sign) : std::nullopt;
+  const std::optional<double> value = node != nullptr ? real_at(*node, key, sign) : std::nullopt;
+  if (value) keep_spelling(key);
+  return value;
 }
 
 std::optional<std::int64_t> TableReader::count(std::string_view key, std::int64_t least, std::int64_t most) {
   const toml::node* node = find(key);
   if (node == nullptr) return std::nullopt;
   std::optional<std::int64_t> value = node->value_exact<std::int64_t>();
-  if (const auto real = node->value_exact<double>(); real && std::abs(*real) < 0x1p53 && *real == std::floor(*real)) {
-    value = static_cast<std::int64_t>(*real);
-  }
+  const std::optional<double> real = number_at(*node, key);
+  if (!real) return std::nullopt;
+  // An expression such as 20/0.1 is whole but for rounding.
+  const double rounding = node->is_string() ? 1e-15 * std::abs(*real) : 0;
+  if (!value && std::abs(*real) < 0x1p53 && std::abs(*real - std::round(*real)) <= rounding) value = std::llround(*real);
+  if (value) keep_spelling(key);
   if (value && least <= *value && *value <= most) return value;
   complain(key, fmt::format("is {}; it must be a whole number from {} to {}.", shown(*node), least, most));
   return std::nullopt;
@@ -159,108 +208,8 @@ std::optional<std::vector<double>> TableReader::reals(std::string_view key, Sign
     if (!value) return std::nullopt;
     values.push_back(*value);
   }
+  keep_spelling(key);
   return values;
-}
-
-std::optional<Vector> TableReader::state(std::string_view key, Index n) {
-  const auto values = reals(key, Sign::any);
-  if (!values) return std::nullopt;
-  Vector vector = Eigen::Map<const Vector>(values->data(), std::ssize(*values));
-  if (n > 0 && vector.size() != n) {
-    complain(key, fmt::format("has {} entries; the systems have {} states.", vector.size(), n));
-  } else if (vector.isZero(0)) {
-    complain(key, "is zero, where the state would stay; give it a nonzero entry.");
-  }
-  return vector;
-}
-
-std::optional<Matrix> TableReader::inline_matrix(const toml::array& rows, std::string_view key) {
-  const auto is_row = [](const toml::node& row) { return row.is_array(); };
-  if (rows.empty() || !std::all_of(rows.begin(), rows.end(), is_row)) {
-    complain(rows, key, "must be a list of rows, such as [[1, 2], [3, 4]].");
-    return std::nullopt;
-  }
-  const std::size_t cols = rows[0].as_array()->size();
-  std::vector<double> entries;
-  for (std::size_t i = 0; i < rows.size(); ++i) {
-    const toml::array& row = *rows[i].as_array();
-    if (row.size() != cols) {
-      complain(row, key,
-               fmt::format("has {} entries in row {}, but {} in row 1; every row needs the same number.", row.size(),
-                           i + 1, cols));
-      return std::nullopt;
-    }
-    for (const toml::node& node : row) {
-      const auto entry = real_at(node, key, Sign::any);
-      if (!entry) return std::nullopt;
-      entries.push_back(*entry);
-    }
-  }
-  return Eigen::Map<Matrix>(entries.data(), static_cast<Index>(cols), std::ssize(rows)).transpose();
-}
-
-std::optional<Matrix> TableReader::file_matrix(const toml::node& node, std::string_view key) {
-  std::string name = node.as_string()->get();
-  if (std::ranges::any_of(name, [](unsigned char c) { return c < ' '; })) {
-    complain(node, key, "has a control character; write a Windows path in single quotes, or with forward slashes.");
-    return std::nullopt;
-  }
-  // A path typed on the command line may also be relative to the working folder.
-  std::error_code ignored;
-  const bool as_typed = !is_from_file(node) && std::filesystem::exists(split_source(name).file, ignored);
-  const std::filesystem::path folder = as_typed ? "" : context_.file.parent_path();
-  if (!std::filesystem::exists(folder / name, ignored)) std::ranges::replace(name, '\\', '/');
-  try {
-    MatrixData data = read_matrix(folder / name);
-    context_.notes.insert(context_.notes.end(), data.notes.begin(), data.notes.end());
-    if (data.imag.isZero(0)) return std::move(data.real);
-    complain(node, key, fmt::format("is complex in {}; systems must be real.", name));
-  } catch (const InputError& error) {
-    if (is_from_file(node)) {
-      complain(node, key, fmt::format("has a problem: {}", error.what()));
-    } else {
-      context_.problems.emplace_back(error.what());
-    }
-  }
-  return std::nullopt;
-}
-
-std::optional<Matrix> TableReader::matrix_at(const toml::node& node, std::string_view key, Index n) {
-  if (!node.is_string() && !node.is_array()) {
-    complain(node, key,
-             fmt::format("has {}; a matrix is a file name in quotes, or a list of rows such as [[1]].", shown(node)));
-    return std::nullopt;
-  }
-  std::optional<Matrix> result = node.is_string() ? file_matrix(node, key) : inline_matrix(*node.as_array(), key);
-  if (!result) return result;
-  const std::string size = fmt::format("is {}×{}{}", result->rows(), result->cols(),
-                                       node.is_string() ? " in " + node.as_string()->get() : "");
-  if (result->rows() != result->cols()) {
-    complain(node, key, size + "; it must be square, so check for a missing or extra row or column.");
-  } else if (n > 0 && result->rows() != n) {
-    complain(node, key, fmt::format("{}; all matrices must have the size of the first drift, {}×{}.", size, n, n));
-  } else {
-    return result;
-  }
-  return std::nullopt;
-}
-
-std::optional<Matrix> TableReader::matrix(std::string_view key, Index n) {
-  const toml::node* node = find(key);
-  return node != nullptr ? matrix_at(*node, key, n) : std::nullopt;
-}
-
-std::vector<Matrix> TableReader::matrices(std::string_view key, Index n) {
-  std::vector<Matrix> result;
-  const toml::node* node = find(key);
-  if (node == nullptr) return result;
-  const toml::array* list = node->as_array();
-  const toml::node_view<const toml::node> view(node);
-  if (view[0].is_number() || view[0][0].is_number()) list = nullptr;
-  for (std::size_t k = 0; k < (list != nullptr ? list->size() : 1); ++k) {
-    if (auto one = matrix_at(list != nullptr ? (*list)[k] : *node, key, n)) result.push_back(std::move(*one));
-  }
-  return result;
 }
 
 std::optional<TableReader> TableReader::table(std::string_view key) {

@@ -6,6 +6,7 @@
 #include <optional>
 #include <span>
 
+#include "config/matrix_recipe.hpp"
 #include "config/names.hpp"
 
 namespace noisestab::app {
@@ -16,6 +17,9 @@ struct ReadingContext {
   std::filesystem::path file;
   std::vector<std::string> problems;
   std::vector<std::string> notes;
+  std::shared_ptr<Expressions> expressions = std::make_shared<Expressions>();
+  /// At the parameters' own values. It is null until they are read, and if one has a problem.
+  std::shared_ptr<Evaluator> evaluator{};
 };
 
 enum class Sign { any, nonnegative, positive };
@@ -37,21 +41,30 @@ class TableReader {
   /// Records every key that nobody asked for, with the nearest known one.
   void reject_unknown_keys();
 
+  [[nodiscard]] ReadingContext& context() const { return context_; }
+  [[nodiscard]] std::vector<std::string> keys() const;
+  /// Whether the value was set on the command line.
+  bool is_overridden(std::string_view key);
+
+  /// Whether the value is a word that is no parameter, where an expression could stand too.
+  bool is_any_word(std::string_view key);
   /// Whether the value is this word.
   bool is_word(std::string_view key, std::string_view word);
   std::optional<std::string> text(std::string_view key);
   std::optional<bool> flag(std::string_view key);
+  /// A number may be given as an expression, here and below.
   std::optional<double> real(std::string_view key, Sign sign);
+  /// The position of the value among the expressions, if it is a valid one.
+  std::optional<std::size_t> expression(std::string_view key);
   /// A whole number, which may be written as 1e6.
   std::optional<std::int64_t> count(std::string_view key, std::int64_t least, std::int64_t most);
   /// A list, or one number.
   std::optional<std::vector<double>> reals(std::string_view key, Sign sign);
-  /// A nonzero vector; of length n, unless n is zero.
-  std::optional<Vector> state(std::string_view key, Index n);
-  /// A real square matrix as a file name or a list of rows; of size n, unless n is zero.
-  std::optional<Matrix> matrix(std::string_view key, Index n);
+  /// A file name, a list of rows, a table that scales a matrix, or a list of such tables. A list of numbers is a column,
+  /// if `may_be_flat`.
+  std::optional<MatrixRecipe> matrix(std::string_view key, bool may_be_flat = false);
   /// A list of such matrices, or one.
-  std::vector<Matrix> matrices(std::string_view key, Index n);
+  std::vector<MatrixRecipe> matrices(std::string_view key);
   std::optional<TableReader> table(std::string_view key);
   /// The tables of [[key]].
   std::vector<TableReader> tables(std::string_view key);
@@ -68,14 +81,27 @@ class TableReader {
   void complain(const toml::node& node, std::string_view key, std::string_view message);
   [[nodiscard]] std::string dotted(std::string_view key) const;
   std::optional<double> real_at(const toml::node& node, std::string_view key, Sign sign);
-  std::optional<Matrix> matrix_at(const toml::node& node, std::string_view key, Index n);
-  std::optional<Matrix> inline_matrix(const toml::array& rows, std::string_view key);
-  std::optional<Matrix> file_matrix(const toml::node& node, std::string_view key);
+  std::optional<std::size_t> expression_at(const toml::node& node, std::string_view key);
+  /// The number, or the value of the expression. Empty, after a complaint, for a bad expression; NaN for anything else.
+  std::optional<double> number_at(const toml::node& node, std::string_view key);
+  /// Keeps the value as it is written, if it has an expression.
+  void keep_spelling(std::string_view key);
+
+  std::optional<Factor> factor_at(const toml::node& node, std::string_view key);
+  std::optional<MatrixRecipe> matrix_at(const toml::node& node, std::string_view key, bool may_be_flat);
+  std::optional<MatrixRecipe> inline_matrix(const toml::array& rows, std::string_view key, bool may_be_flat);
+  std::optional<MatrixRecipe> file_matrix(const toml::node& node, std::string_view key);
+  bool add_terms(const toml::node& node, std::string_view key, bool may_be_flat, MatrixRecipe& sum);
 
   const toml::table& table_;
   std::string name_;
   ReadingContext& context_;
   std::vector<std::string> known_;
 };
+
+/// A value in a message.
+[[nodiscard]] std::string shown(const toml::node& node);
+/// Whether it comes from the config, and not from the command line.
+[[nodiscard]] bool is_from_file(const toml::node& node);
 
 }  // namespace noisestab::app

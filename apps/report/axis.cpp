@@ -12,12 +12,7 @@ namespace {
 
 /// Multiples of 1, 2 or 5 times a power of ten, a handful in all.
 std::vector<double> round_values(double low, double high, double least_step = 0) {
-  const double rough = (high - low) / 7;
-  const double power = std::pow(10.0, std::floor(std::log10(rough)));
-  const double step = std::max(least_step, power * (rough <= power       ? 1
-                                                    : rough <= 2 * power ? 2
-                                                    : rough <= 5 * power ? 5
-                                                                         : 10));
+  const double step = std::max(least_step, round_step((high - low) / 7));
   std::vector<double> values;
   const double first = std::ceil(low / step - 1e-9);
   for (int k = 0; k < 12 && (first + k) * step <= high + 1e-9 * step; ++k) values.push_back((first + k) * step);
@@ -43,6 +38,23 @@ Tick number_tick(double position, double value) {
 }
 
 }  // namespace
+
+double round_step(double rough) {
+  const double power = std::pow(10.0, std::floor(std::log10(rough)));
+  return power * (rough <= power ? 1 : rough <= 2 * power ? 2 : rough <= 5 * power ? 5 : 10);
+}
+
+void keep_threshold_visible(Plot& plot) {
+  double above = 0;
+  double below = 0;
+  for (const Curve& curve : plot.curves) {
+    for (const double value : curve.y) std::tie(above, below) = std::pair(std::fmax(above, value), std::fmax(below, -value));
+  }
+  for (const Rule& rule : plot.rules) below = std::max(below, rule.vertical ? 0 : -rule.at);
+  const auto [small, large] = std::minmax(above, below);
+  if (large < 20 * small || small <= 1e-12 * large) return;
+  plot.y = {plot.y.label + " (log away from 0)", Scale::signed_log, small / 4};
+}
 
 FittedAxis::FittedAxis(const Axis& axis, const std::vector<double>& values, double margin)
     : scale_(axis.scale), knee_(axis.knee), low_(std::numeric_limits<double>::max()), high_(-low_) {

@@ -10,6 +10,16 @@ std::string counted(std::int64_t count, std::string_view noun) {
   return fmt::format("{} {}{}", count, noun, count == 1 ? "" : "s");
 }
 
+int digits_to_tell_apart(const std::vector<double>& numbers) {
+  constexpr int kMostDigits = 12;
+  int digits = 6;
+  for (std::size_t k = 1; k < numbers.size(); ++k) {
+    const double gap = numbers[k] - numbers[k - 1];
+    while (digits < kMostDigits && gap > 0 && gap < std::abs(numbers[k]) * std::pow(10.0, 2 - digits)) ++digits;
+  }
+  return digits;
+}
+
 std::string duration_in_words(double seconds) {
   if (seconds < 100) return fmt::format("{:.0f} s", std::max(seconds, 1.0));
   if (seconds < 6000) return fmt::format("{:.0f} min", seconds / 60);
@@ -39,6 +49,11 @@ std::string typeset_estimate(double value, double error) {
   return plain ? fmt::format("{}{:.{}f}\u00a0±\u00a0{:.{}f}", value < 0 ? "−" : "", std::abs(value), decimals, error,
                              decimals)
                : fmt::format("{}\u00a0±\u00a0{}", typeset(value), typeset(error, 2));
+}
+
+std::string typeset_bounds(Bounds bounds) {
+  const auto [lower, upper] = bounds;
+  return fmt::format("{} to {}", typeset(lower - 5e-9 * std::abs(lower), 9), typeset(upper + 5e-9 * std::abs(upper), 9));
 }
 
 std::string typeset_rate(const Abscissa& abscissa) {

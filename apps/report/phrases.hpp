@@ -3,6 +3,7 @@
 #include <noisestab/stability/abscissa.hpp>
 #include <string>
 #include <string_view>
+#include <vector>
 
 // Numbers in words, for the terminal and the report.
 
@@ -17,6 +18,9 @@ namespace noisestab::app {
 /// "1 path", "3 paths"
 [[nodiscard]] std::string counted(std::int64_t count, std::string_view noun);
 
+/// Six significant digits, or as many more as it takes to print these rising numbers differently.
+[[nodiscard]] int digits_to_tell_apart(const std::vector<double>& numbers);
+
 /// "3 s", "12 min", "1.5 h"
 [[nodiscard]] std::string duration_in_words(double seconds);
 
@@ -27,6 +31,8 @@ namespace noisestab::app {
 [[nodiscard]] std::string typeset(double value, int digits = 6);
 /// "−0.1412 ± 0.0018", with no more digits than the error leaves, and on one line.
 [[nodiscard]] std::string typeset_estimate(double value, double error);
+/// "−0.2 to −0.1", widened by more than printing can round them inwards.
+[[nodiscard]] std::string typeset_bounds(Bounds bounds);
 /// No value that its bounds do not back.
 [[nodiscard]] std::string typeset_rate(const Abscissa& abscissa);
 

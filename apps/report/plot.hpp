@@ -39,6 +39,8 @@ struct Curve {
   int colour = 0;
   Stroke stroke = Stroke::solid;
   double width = 2;
+  /// Whether every point is drawn, however many there are.
+  bool whole = false;
 };
 
 struct Band {
@@ -58,6 +60,21 @@ struct Rule {
   Stroke stroke = Stroke::dotted;
 };
 
+/// Polygons of one colour, under all else.
+struct Region {
+  std::string label;
+  /// "#rrggbb"
+  std::string fill;
+  std::vector<std::vector<std::pair<double, double>>> polygons{};
+};
+
+/// A row of colours below the plot, with the values at which each begins and ends.
+struct ColourBar {
+  std::string label;
+  std::vector<std::string> fills{};
+  std::vector<std::string> edges{};
+};
+
 struct Plot {
   std::string title;
   Axis x;
@@ -67,6 +84,9 @@ struct Plot {
   std::vector<Rule> rules{};
   /// Room to the left and right of the data, as a fraction of its range.
   double x_margin = 0;
+  double y_margin = 0.05;
+  std::vector<Region> regions{};
+  ColourBar bar{};
 };
 
 /// One number from each item.
@@ -85,6 +105,13 @@ template <class Range, class Pick>
   constexpr Stroke kStrokes[]{Stroke::solid, Stroke::dashed, Stroke::dash_dotted, Stroke::dotted};
   return {k < kMostInLegend ? name : "", std::move(x), std::move(y), static_cast<int>(k), kStrokes[k % 4]};
 }
+
+/// One large value must not flatten the part near zero, where the verdict changes. So this may make the y axis
+/// logarithmic away from zero.
+void keep_threshold_visible(Plot& plot);
+
+/// The least of 1, 2 or 5 times a power of ten that is at least this large.
+[[nodiscard]] double round_step(double rough);
 
 /// A standalone SVG document, which can also stand inside HTML.
 [[nodiscard]] std::string to_svg(const Plot& plot);

@@ -51,6 +51,11 @@ std::vector<double> values_along(const Plot& plot, bool vertical) {
     add(vertical ? band.low : band.x);
     add(vertical ? band.high : band.x);
   }
+  for (const Region& region : plot.regions) {
+    for (const auto& polygon : region.polygons) {
+      for (const auto& [x, y] : polygon) values.push_back(vertical ? y : x);
+    }
+  }
   for (const Rule& rule : plot.rules) {
     if (vertical && !rule.vertical) values.push_back(rule.at);
   }
@@ -60,11 +65,13 @@ std::vector<double> values_along(const Plot& plot, bool vertical) {
 class SvgWriter {
  public:
   explicit SvgWriter(const Plot& plot)
-      : plot_(plot), x_(plot.x, values_along(plot, false), plot.x_margin), y_(plot.y, values_along(plot, true), 0.05) {
+      : plot_(plot), x_(plot.x, values_along(plot, false), plot.x_margin), y_(plot.y, values_along(plot, true), plot.y_margin) {
     for (const Tick& tick : y_.ticks()) left_ = std::max(left_, 34 + kLetterWidth * static_cast<double>(tick.width));
   }
 
   std::string write() {
+    draw(plot_.bar);
+    for (const Region& region : plot_.regions) draw(region);
     draw_axes();
     for (const Band& band : plot_.bands) draw(band);
     for (const Curve& curve : plot_.curves) draw(curve);
@@ -114,7 +121,7 @@ class SvgWriter {
       grid += fmt::format("M{:.1f} {:.1f}H{}", left_, up(tick.position), kRight);
       text(left_ - 6, up(tick.position) + 4.5, "end", tick.label);
     }
-    path(grid, R"(stroke="#e4e4e4")");
+    path(grid, plot_.regions.empty() ? R"(stroke="#e4e4e4")" : R"(stroke="#000000" stroke-opacity="0.08")");
     path(fmt::format("M{:.1f} {}H{}V{}H{:.1f}Z", left_, kTop, kRight, kBottom, left_),
          R"(fill="none" stroke="#555555")");
     text(kWidth / 2, 20, "middle", escaped(shortened(plot_.title, 56)), R"( font-size="14" font-weight="bold")");
@@ -138,15 +145,40 @@ class SvgWriter {
 
   /// Calls visit(k) for evenly spread indices, the last among them, and no more than a plot can show.
   template <class Visit>
-  static void for_each_shown(std::size_t count, const Visit& visit) {
-    const std::size_t shown = std::min(count, kMostPoints);
+  static void for_each_shown(std::size_t count, bool whole, const Visit& visit) {
+    const std::size_t shown = whole ? count : std::min(count, kMostPoints);
     for (std::size_t k = 0; k < shown; ++k) visit(shown == 1 ? 0 : k * (count - 1) / (shown - 1));
+  }
+
+  void draw(const Region& region) {
+    std::string data;
+    for (const auto& polygon : region.polygons) {
+      for (std::size_t k = 0; k < polygon.size(); ++k) data += (k == 0 ? "M" : "L") + point(polygon[k].first, polygon[k].second);
+      data += 'Z';
+    }
+    if (data.empty()) return;
+    // The outline closes the seams that a viewer leaves between neighbours.
+    path(data, fmt::format(R"(fill="{0}" stroke="{0}" stroke-width="0.4" stroke-linejoin="round")", region.fill));
+    add_to_legend(region.label, "m0 -6h24v12h-24Z", fmt::format(R"(fill="{}" stroke="#555555" stroke-width="0.6")", region.fill));
+  }
+
+  void draw(const ColourBar& bar) {
+    if (bar.fills.empty()) return;
+    const double top = kBottom + 50;
+    const auto edge = [&](std::size_t k) { return std::lerp(kWidth / 3, kRight, static_cast<double>(k) / static_cast<double>(bar.fills.size())); };
+    text(edge(0) - 10, top + 11, "end", escaped(bar.label));
+    for (std::size_t k = 0; k < bar.fills.size(); ++k) {
+      path(fmt::format("M{:.1f} {}H{:.1f}v13H{:.1f}Z", edge(k), top, edge(k + 1), edge(k)),
+           fmt::format(R"(fill="{}" stroke="#555555" stroke-width="0.6")", bar.fills[k]));
+    }
+    for (std::size_t k = 0; k < bar.edges.size(); ++k) text(edge(k), top + 27, "middle", escaped(bar.edges[k]), R"( font-size="11")");
+    legend_y_ += 36;
   }
 
   void draw(const Band& band) {
     std::vector<std::string> lower;
     std::vector<std::string> upper;
-    for_each_shown(band.x.size(), [&](std::size_t k) {
+    for_each_shown(band.x.size(), false, [&](std::size_t k) {
       std::string low = point(band.x[k], band.low[k]);
       std::string high = point(band.x[k], band.high[k]);
       if (low.empty() || high.empty()) return;
@@ -173,7 +205,7 @@ class SvgWriter {
     const Stroke stroke = curve.x.size() == 1 ? Stroke::points : curve.stroke;
     std::string data;
     bool joined = false;
-    for_each_shown(curve.x.size(), [&](std::size_t k) {
+    for_each_shown(curve.x.size(), curve.whole, [&](std::size_t k) {
       const std::string at = point(curve.x[k], curve.y[k]);
       if (!at.empty()) data += stroke == Stroke::points ? "M" + at + "h0.01" : (joined ? "L" : "M") + at;
       joined = !at.empty();

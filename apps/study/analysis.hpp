@@ -17,6 +17,8 @@ struct Analysis {
   std::vector<PathVerdict> paths;
   /// The plan's, unless other gains showed more crossings.
   GainSearch search;
+  /// For the systems that have additive noise and are stable.
+  std::vector<std::optional<StationaryCovariance>> stationary{};
 };
 
 [[nodiscard]] Analysis certify(const Plan& plan, const Stages& stages);

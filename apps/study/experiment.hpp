@@ -72,6 +72,8 @@ struct ExperimentKind {
   std::unique_ptr<Experiment> (*read)(TableReader& table, Config& config);
   bool needs_stabilizer;
   Listed listed;
+  /// Why it cannot be had under additive noise; empty if it can.
+  std::string_view against_additive{};
 };
 
 /// In the order in which they run. Checkpoints depend on that order, so a new one goes last.

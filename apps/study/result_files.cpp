@@ -32,6 +32,7 @@ Json stabilizer_json(const Plan& plan, const Analysis& analysis) {
 Json system_json(const Plan& plan, const Analysis& analysis, std::size_t k, const std::string& certificate) {
   const auto& [gain, drift, mean_square] = analysis.systems[k];
   const PlantGains& gains = analysis.search.plants[k];
+  const std::optional<StationaryCovariance>& stationary = analysis.stationary[k];
   const auto crossing = [&](std::size_t j) -> Json {
     return {{"gain", gains.crossings[j].gain}, {"stabilizes", gains.crossings[j].stabilizes}};
   };
@@ -51,7 +52,10 @@ Json system_json(const Plan& plan, const Analysis& analysis, std::size_t k, cons
           {"search_complete", gains.complete},
           {"searched_to", gains.searched_to},
           {"proven_gains", list_of(gains.proven.size(), interval)},
-          {"certificate", analysis.certificates[k].size() > 0 ? Json(certificate) : Json()}};
+          {"certificate", analysis.certificates[k].size() > 0 ? Json(certificate) : Json()},
+          {"stationary_mean_square", stationary ? Json(stationary->mean_square) : Json()},
+          {"stationary_bounds", stationary ? Json{stationary->bounds.lower, stationary->bounds.upper} : Json()},
+          {"stationary_residual", stationary ? Json(stationary->residual) : Json()}};
 }
 
 Json warnings_json(const std::vector<Warning>& warnings) {
@@ -70,26 +74,32 @@ void add_experiments(const Plan& plan, const Experiments& experiments, Experimen
   }
 }
 
-/// The name of each system's certificate file, without the ending.
-std::vector<std::string> certificate_stems(const Plan& plan) {
+/// Each system's part in the names of files.
+std::vector<std::string> file_names(const Plan& plan) {
   std::vector<std::string> names(plan.config.systems.size());
   std::ranges::transform(plan.config.systems, names.begin(), &SystemConfig::name);
-  names = file_safe_names(names);
-  for (std::string& name : names) name = fmt::format("certificate_{}", name);
-  return names;
+  return file_safe_names(names);
+}
+
+Json parameters_json(const Expressions& expressions) {
+  Evaluator evaluator(expressions);
+  Json values = Json::object();
+  for (std::size_t k = 0; k < expressions.parameters().size(); ++k) values[expressions.parameters()[k].name] = evaluator.parameter(k);
+  return values;
 }
 
 std::string summary_json(const Plan& plan, const Experiments& experiments, const Analysis& analysis,
                          std::string_view format, const std::vector<Warning>& warnings) {
-  const std::vector<std::string> certificates = certificate_stems(plan);
+  const std::vector<std::string> names = file_names(plan);
   const auto system = [&](std::size_t k) {
-    return system_json(plan, analysis, k, fmt::format("{}.{}", certificates[k], format));
+    return system_json(plan, analysis, k, fmt::format("certificate_{}.{}", names[k], format));
   };
   Json json{{"format", kSummaryFormat},
             {"title", plan.config.title},
             {"stabilizer", stabilizer_json(plan, analysis)},
             {"systems", list_of(analysis.systems.size(), system)}};
   add_experiments(plan, experiments, ExperimentKind::Listed::in_summary, json);
+  json["parameters"] = parameters_json(*plan.config.expressions);
   json["warnings"] = warnings_json(warnings);
   return to_text(json);
 }
@@ -112,10 +122,19 @@ void stage_matrices(const Plan& plan, const Analysis& analysis, std::string_view
     folder.stage_matrix(k == 0 ? "stabilizer" : fmt::format("stabilizer_{}", k + 1), format,
                         MatrixData(plan.design.matrices()[k]), "M");
   }
-  const std::vector<std::string> certificates = certificate_stems(plan);
-  for (std::size_t k = 0; k < certificates.size(); ++k) {
-    if (analysis.certificates[k].size() > 0)
-      folder.stage_matrix(certificates[k], format, MatrixData(analysis.certificates[k]), "X");
+  const std::vector<std::string> names = file_names(plan);
+  for (std::size_t k = 0; k < names.size(); ++k) {
+    const SystemConfig& system = plan.config.systems[k];
+    const auto stage = [&](std::string_view stem, const Matrix& matrix, std::string_view variable) {
+      if (matrix.size() > 0) folder.stage_matrix(fmt::format("{}_{}", stem, names[k]), format, MatrixData(matrix), variable);
+    };
+    stage("certificate", analysis.certificates[k], "X");
+    if (const auto& stationary = analysis.stationary[k]) stage("stationary_covariance", system.as_moment(stationary->covariance), "X");
+    if (!system.is_converted()) continue;
+    stage("first_order_drift", system.plant.drift(), "A");
+    for (std::size_t j = 0; j < system.plant.noise().size(); ++j) stage(fmt::format("first_order_noise{}", j + 1), system.plant.noise()[j], "N");
+    stage("first_order_additive", system.plant.additive(), "B");
+    stage("first_order_basis", system.basis, "Q");
   }
 }
 
@@ -139,7 +158,11 @@ std::string stage_results(const Plan& plan, const Experiments& experiments, cons
   folder.stage("run.json", run_json(facts));
   const ResolvedConfig resolved = resolved_config(plan.config, experiments);
   folder.stage("resolved.toml", resolved.toml);
-  for (const auto& [name, matrix] : resolved.matrix_files) folder.stage(name, to_matrix_market(MatrixData(*matrix)));
+  for (const auto& [name, real, imag] : resolved.matrix_files) {
+    MatrixData matrix(*real);
+    if (imag != nullptr) matrix.imag = *imag;
+    folder.stage(name, to_matrix_market(matrix));
+  }
   stage_matrices(plan, analysis, format, folder);
   folder.stage("report.html", report_html(plan, analysis, report, resolved.toml));
   std::string summary = summary_json(plan, experiments, analysis, format, report.warnings);

@@ -21,8 +21,11 @@ Study read_study(toml::table document, const std::vector<std::string>& settings,
     table->reject_unknown_keys();
     if (kind.needs_stabilizer && !study.config.stabilizer)
       root.complain(kind.key, "varies the stabilizer's gain; add a [stabilizer] table.");
+    if (!kind.against_additive.empty() && study.config.has_additive())
+      root.complain(kind.key, fmt::format("{}; remove it, or remove system.additive.", kind.against_additive));
   }
   root.reject_unknown_keys();
+  check_unused_parameters(root);
 
   constexpr std::size_t kMostShown = 30;
   if (const std::size_t count = context.problems.size(); count > kMostShown) {
@@ -65,7 +68,7 @@ Study stabilize_study(const std::vector<std::string>& files, const std::vector<s
 }
 
 ResolvedConfig resolved_config(const Config& config, const Experiments& experiments, bool all_inline) {
-  ConfigWriter writer(all_inline);
+  ConfigWriter writer(all_inline, *config.expressions);
   write_config(config, writer);
   for (const auto& [key, experiment] : experiments) {
     writer.begin_table(key);

@@ -43,23 +43,24 @@ std::string origin_in_words(const Plan& plan, const StabilizerConfig& stabilizer
 
 /// "stable above gain 4.78" for a complete search, and otherwise what was tried and what is proven.
 std::string stable_gains(const PlantGains& gains) {
+  const int digits = digits_to_tell_apart(column(gains.crossings, &Crossing::gain));
   std::vector<std::string> stretches;
   double from = 0;
   for (const Crossing& crossing : gains.crossings) {
-    if (!crossing.stabilizes) stretches.push_back(fmt::format("from gain {:.6g} to {:.6g}", from, crossing.gain));
+    if (!crossing.stabilizes) stretches.push_back(fmt::format("from gain {0:.{2}g} to {1:.{2}g}", from, crossing.gain, digits));
     from = crossing.gain;
   }
   const bool ends_stable =
       gains.crossings.empty() ? gains.critical_gain.has_value() : gains.crossings.back().stabilizes;
   if (ends_stable && gains.complete)
-    stretches.push_back(gains.crossings.empty() ? "at every gain" : fmt::format("above gain {:.6g}", from));
+    stretches.push_back(gains.crossings.empty() ? "at every gain" : fmt::format("above gain {:.{}g}", from, digits));
   if (gains.complete)
     return stretches.empty() ? "stable at no gain" : fmt::format("stable {}", fmt::join(stretches, ", and "));
 
   // The search of an older checkpoint did not note how far it went.
   const std::string last =
       gains.searched_to > 0 ? fmt::format("{:.3g}, the largest tried", gains.searched_to) : "the largest tried";
-  if (ends_stable) stretches.push_back(fmt::format("from gain {:.6g} to {}", from, last));
+  if (ends_stable) stretches.push_back(fmt::format("from gain {:.{}g} to {}", from, digits, last));
   std::string text = stretches.empty() ? "stable at no gain tried, up to " + last
                                        : fmt::format("estimated stable {}", fmt::join(stretches, ", and "));
   if (!ends_stable && !stretches.empty()) text += ", and not again up to " + last;
@@ -179,11 +180,7 @@ void write_verdict(const Plan& plan, const Analysis& analysis, Page& page) {
   std::vector<TableRow> rows;
   for (std::size_t k = 0; k < analysis.systems.size(); ++k) {
     const Abscissa& abscissa = analysis.systems[k].mean_square;
-    // Widened by more than printing can round them inwards.
-    const auto [lower, upper] = abscissa.bounds;
-    rows.push_back({plan.name(k), std::string(name_of(abscissa.verdict)), typeset_rate(abscissa),
-                    fmt::format("{} to {}", typeset(lower - 5e-9 * std::abs(lower), 9),
-                                typeset(upper + 5e-9 * std::abs(upper), 9)),
+    rows.push_back({plan.name(k), std::string(name_of(abscissa.verdict)), typeset_rate(abscissa), typeset_bounds(abscissa.bounds),
                     path_behaviour(analysis.paths[k]), typeset_rate(analysis.systems[k].drift)});
     if (plan.config.stabilizer) rows.back().push_back(stable_gains(analysis.search.plants[k]));
   }
@@ -194,15 +191,17 @@ void write_verdict(const Plan& plan, const Analysis& analysis, Page& page) {
       "negative. The verdict follows from the bounds, which include rounding errors, and not from samples. The "
       "drift abscissa is the growth rate of |x| without any noise. For a stable system, a certificate file holds "
       "a Lyapunov matrix with which anyone can check the verdict.");
+  if (plan.config.has_additive()) page.element("p", kWithoutAdditive);
 }
 
 void report_analysis(const Plan& plan, const Analysis& analysis, Report& report) {
   for (std::size_t k = 0; k < analysis.systems.size(); ++k) {
     report.findings.push_back(
-        fmt::format("{}: growth rate of E|x|² {}{}.", plan.name(k), rate_in_words(analysis.systems[k].mean_square),
+        fmt::format("{}{}: growth rate of E|x|² {}{}.", plan.name(k), plan.design.plants()[k].has_additive() ? ", without its additive noise" : "", rate_in_words(analysis.systems[k].mean_square),
                     plan.config.stabilizer ? "; " + stable_gains(analysis.search.plants[k]) : ""));
   }
   warn_of_bounds(plan, analysis, report.warnings);
+  report_equations(plan, analysis, report);
   if (plan.modes) report_modes(plan, *plan.modes, report);
 }
 

@@ -24,6 +24,14 @@ void write_verdict(const Plan& plan, const Analysis& analysis, Page& page);
 /// The findings and warnings of the analysis and, for a modal design, its section.
 void report_analysis(const Plan& plan, const Analysis& analysis, Report& report);
 
+/// What rates and exponents mean where there is additive noise.
+inline constexpr std::string_view kWithoutAdditive =
+    "Rates, exponents and what paths do are those without the additive noise. With it, they hold for the difference "
+    "between two solutions under the same noise, and so tell how fast the start is forgotten.";
+
+/// The section on the equations, with what the bounds cover and the stationary state, and its findings and warnings.
+void report_equations(const Plan& plan, const Analysis& analysis, Report& report);
+
 /// The section, table and plot of the stirred modes.
 void report_modes(const Plan& plan, const StirredModes& modes, Report& report);
 

@@ -6,8 +6,10 @@
 #include <noisestab/core/hollow_search.hpp>
 #include <noisestab/core/joint_range.hpp>
 #include <noisestab/core/linear_sde.hpp>
+#include <noisestab/core/model_forms.hpp>
 #include <noisestab/core/types.hpp>
 #include <noisestab/sde/adaptive.hpp>
+#include <noisestab/sde/chart.hpp>
 #include <noisestab/sde/ensemble.hpp>
 #include <noisestab/sde/lyapunov.hpp>
 #include <noisestab/sde/stepping.hpp>
@@ -19,3 +21,4 @@
 #include <noisestab/stability/modal.hpp>
 #include <noisestab/stability/optimize.hpp>
 #include <noisestab/stability/second_moment.hpp>
+#include <noisestab/stability/stationary.hpp>

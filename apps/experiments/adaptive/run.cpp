@@ -22,6 +22,7 @@ void AdaptiveExperiment::preview(const Plan& plan, Preview& preview) const {
 void AdaptiveExperiment::run(const Plan& plan, const Stages& stages, Analysis& /*analysis*/) {
   for (std::size_t system = 0; system < plan.config.systems.size(); ++system) {
     AdaptiveOptions options = options_;
+    options.initial = plan.config.systems[system].studied(options.initial);
     options.stream = system;
     options.execution = stages("Adaptive gain, " + plan.name(system));
     runs_.push_back(adapt_gain(plan.design, system, options));

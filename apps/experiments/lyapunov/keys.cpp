@@ -8,8 +8,8 @@ namespace noisestab::app {
 LyapunovExperiment::LyapunovExperiment(TableReader& table, const Config& config)
     : simulation_(table, config, LyapunovOptions{}.paths) {
   const Index n = config.size();
-  if (const toml::node* exponents = table.find("exponents"); exponents != nullptr && exponents->is_string()) {
-    if (!table.is_word("exponents", "all")) table.complain("exponents", "must be \"all\" or a number without quotes.");
+  if (table.is_word("exponents", "all") || table.is_any_word("exponents")) {
+    if (!table.is_word("exponents", "all")) table.complain("exponents", "must be \"all\" or a number.");
     exponents_ = n;
   } else {
     exponents_ = table.count("exponents", 1, n > 0 ? n : kMostRows).value_or(1);

@@ -125,7 +125,7 @@ void LyapunovExperiment::report(const Plan& plan, const Analysis& /*analysis*/, 
   for (std::size_t k = 0; k < spectra_.size(); ++k) {
     const std::string label = simulation_.cases[k].label(plan);
     const LyapunovSpectrum& spectrum = spectra_[k];
-    report.findings.push_back(fmt::format("{}: {}.", label, spectrum_in_words(spectrum)));
+    report.findings.push_back(fmt::format("{}{}: {}.", label, plan.design.plants()[simulation_.cases[k].system].has_additive() ? ", without its additive noise" : "", spectrum_in_words(spectrum)));
     warn_of_spectrum(label, spectrum, report.warnings);
     rows.push_back(spectrum_row(label, simulation_, spectrum));
     if (k >= kMostCasesDrawn) continue;
@@ -140,6 +140,7 @@ void LyapunovExperiment::report(const Plan& plan, const Analysis& /*analysis*/, 
       "The top exponent is the growth rate of |x| along almost every path. It can be negative while E|x|² grows, "
       "because rare paths carry the mean. Estimates from paths are given ± one standard error. Small blocks and "
       "systems without noise need no paths, and their error is an estimate of the numerical one.");
+  if (plan.config.has_additive()) report.page.element("p", kWithoutAdditive);
   TableRow header{"Case", "Paths", "Top exponent", "Almost every path", "Exact g(2)"};
   for (std::size_t j = 0; j < std::min(moments_.size(), kMostMomentsShown); ++j)
     header.push_back(fmt::format("g({:g})", moments_[j]));

@@ -8,10 +8,10 @@ namespace noisestab::app {
 MonteCarloExperiment::MonteCarloExperiment(TableReader& table, const Config& config)
     : simulation_(table, config, 10'000) {
   simulation_.stepping.records = table.count("records", 1, kMostRecords);
-  if (const toml::node* initial = table.find("initial"); initial != nullptr && initial->is_string()) {
+  if (table.is_word("initial", "sphere") || table.is_any_word("initial")) {
     if (!table.is_word("initial", "sphere")) table.complain("initial", "must be \"sphere\" or a list of numbers.");
   } else {
-    initial_ = table.state("initial", config.size()).value_or(Vector());
+    initial_ = read_initial(table, config).value_or(Vector());
   }
   keep_paths_ = table.count("keep_paths", 0, kMostPaths).value_or(keep_paths_);
   first_path_ = table.count("first_path", 0, kMostPaths).value_or(0);

@@ -24,6 +24,13 @@ class MonteCarloExperiment final : public Experiment {
   std::int64_t first_path_ = 0;
   /// Parallel to the cases.
   std::vector<Ensemble> ensembles_;
+  /// These too, if a system has additive noise.
+  struct Variance {
+    double step_error = 0;
+    /// NaN if there is none.
+    double stationary = 0;
+  };
+  std::vector<Variance> variances_;
 };
 
 }  // namespace noisestab::app

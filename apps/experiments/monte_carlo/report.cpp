@@ -5,13 +5,14 @@
 #include "output/csv.hpp"
 #include "output/json.hpp"
 #include "report/phrases.hpp"
+#include "runtime/planned_runs.hpp"
 
 namespace noisestab::app {
 namespace {
 
 void stage_monte_carlo(const Plan& plan, const std::vector<Case>& cases, const std::vector<Ensemble>& ensembles,
                        OutputFolder& folder) {
-  const Index n = plan.config.size();
+  const Index n = plan.config.state_size();
   std::string path_header = "system,gain,path,time,log_norm";
   for (Index i = 1; i <= n; ++i) path_header += fmt::format(",x{}", i);
   CsvWriter paths(path_header);
@@ -31,16 +32,20 @@ void stage_monte_carlo(const Plan& plan, const std::vector<Case>& cases, const s
                r.log_norm_q05, r.log_norm_q50, r.log_norm_q95)
           .end_row();
     }
+    const SystemConfig& system = plan.config.systems[cases[k].system];
+    const Matrix mean = system.as_states(ensemble.final_mean);
+    const Matrix covariance = system.as_moment(ensemble.final_covariance);
     for (Index row = 0; row < n; ++row) {
       for (Index col = 0; col < n; ++col) {
-        moments.add(name, gain, row + 1, col + 1, ensemble.final_mean(row), ensemble.final_covariance(row, col))
+        moments.add(name, gain, row + 1, col + 1, mean(row), covariance(row, col))
             .end_row();
       }
     }
     for (const SamplePath& path : ensemble.paths) {
-      for (Index record = 0; record < path.states.cols(); ++record) {
+      const Matrix states = system.as_states(path.states);
+      for (Index record = 0; record < states.cols(); ++record) {
         paths.add(name, gain, path.index, ensemble.records[record].time, path.log_norm(record));
-        for (const double entry : path.states.col(record)) paths.add(entry);
+        for (const double entry : states.col(record)) paths.add(entry);
         paths.end_row();
       }
     }
@@ -76,7 +81,12 @@ void warn_of_ensemble(const std::string& label, const Ensemble& ensemble, std::v
     warnings.push_back(
         {"no_exact_curve", fmt::format("{}: the exact E|x|² is left out {}.", label, ensemble.exact_unavailable)});
   }
-  if (ensemble.heavy_tail) {
+  // By Markov's inequality a sample mean is hardly ever this many times its expectation, however heavy its tail.
+  const auto far_above = [&](const EnsembleRecord& record) {
+    return record.log_mean_square - record.exact_log_mean_square > std::log(1e6) + detail::step_bias(ensemble, record.time);
+  };
+  const bool impossible = std::ranges::any_of(ensemble.records, far_above);
+  if (ensemble.heavy_tail && !impossible) {
     const auto worst = std::ranges::min(ensemble.records, {}, &EnsembleRecord::effective_paths);
     warnings.push_back(
         {"heavy_tail", fmt::format("{}: rare paths carry E|x|², and at t = {:.4g} the sample counts as {:.1f} "
@@ -86,11 +96,10 @@ void warn_of_ensemble(const std::string& label, const Ensemble& ensemble, std::v
   }
   // By more than sampling and the known error of the step explain. A few paths give no error bar to go by.
   const TimeGrid& grid = ensemble.grid;
-  const double rate_error = std::abs(grid.scheme_abscissa - grid.mean_square_abscissa);
   const auto differs = [&](const EnsembleRecord& record) {
-    const double allowed = 0.05 + 6 * record.relative_stderr + (std::isnan(rate_error) ? 0 : rate_error * record.time);
-    return (record.effective_paths >= 30 || record.relative_stderr == 0) &&
-           std::abs(record.log_mean_square - record.exact_log_mean_square) > allowed;
+    const double allowed = 0.05 + 6 * record.relative_stderr + detail::step_bias(ensemble, record.time);
+    return far_above(record) || ((record.effective_paths >= 30 || record.relative_stderr == 0) &&
+           std::abs(record.log_mean_square - record.exact_log_mean_square) > allowed);
   };
   const auto first = std::ranges::find_if(ensemble.records, differs);
   if (grid.step_too_large || first == ensemble.records.end()) return;
@@ -120,6 +129,25 @@ Plot ensemble_plot(const std::string& label, const Ensemble& ensemble) {
       {{"median", times, squared(&EnsembleRecord::log_norm_q50), 0, Stroke::dash_dotted, 1.3},
        {"sample mean", times, column(records, &EnsembleRecord::log_mean_square), 1},
        {"exact E|x|²", times, column(records, &EnsembleRecord::exact_log_mean_square), kBlack, Stroke::dashed, 1.6}}};
+}
+
+/// On a linear scale, unless the start lies far above the level.
+Plot stationary_plot(const std::string& label, const Ensemble& ensemble, double level) {
+  constexpr double kFarAbove = 20;
+  const auto& records = ensemble.records;
+  const std::vector<double> times = column(records, &EnsembleRecord::time);
+  const auto mean = [&](double errors) {
+    return column(records, [&](const EnsembleRecord& record) {
+      return std::exp(record.log_mean_square) * (errors == 0 ? 1 : std::max(1 + errors * record.relative_stderr, 0.01));
+    });
+  };
+  const std::vector<double> exact = column(records, [](const EnsembleRecord& record) { return std::exp(record.exact_log_mean_square); });
+  return {label + ": approach to the stationary level",
+          {"time"},
+          {"E|x|²", std::ranges::max(mean(0)) > kFarAbove * level ? Scale::log : Scale::linear},
+          {{"± 2 standard errors", times, mean(-2), mean(2), 1}},
+          {{"sample mean", times, mean(0), 1}, {"exact", times, exact, kBlack, Stroke::dashed, 1.6}},
+          {{"stationary level " + typeset(level, 4), level, false, 0, Stroke::solid}}};
 }
 
 Plot paths_plot(const std::string& label, const Ensemble& ensemble) {
@@ -154,6 +182,8 @@ TableRow ensemble_row(const std::string& label, const Ensemble& ensemble) {
 
 void MonteCarloExperiment::summarize(const Plan& plan, Json& list) const {
   simulation_.summarize(plan, list);
+  for (std::size_t k = 0; k < variances_.size(); ++k)
+    list[k].update({{"variance_error", variances_[k].step_error}, {"stationary_mean_square", variances_[k].stationary}});
   for (std::size_t k = 0; k < ensembles_.size(); ++k) {
     const Ensemble& ensemble = ensembles_[k];
     const std::string& unavailable = ensemble.exact_unavailable;
@@ -174,7 +204,10 @@ void MonteCarloExperiment::report(const Plan& plan, const Analysis& /*analysis*/
     report.findings.push_back(fmt::format("{}: {}.", label, ensemble_in_words(ensemble)));
     warn_of_ensemble(label, ensemble, report.warnings);
     rows.push_back(ensemble_row(label, ensemble));
+    if (!variances_.empty()) rows.back().push_back(typeset(100 * variances_[k].step_error, 2) + "%");
     if (k >= kMostCasesDrawn) continue;
+    if (!variances_.empty() && variances_[k].stationary > 0)
+      figures.push_back({fmt::format("stationary_{}.svg", k + 1), stationary_plot(label, ensemble, variances_[k].stationary)});
     figures.push_back({fmt::format("monte_carlo_{}.svg", k + 1), ensemble_plot(label, ensemble)});
     if (!ensemble.paths.empty()) figures.push_back({fmt::format("paths_{}.svg", k + 1), paths_plot(label, ensemble)});
   }
@@ -185,9 +218,9 @@ void MonteCarloExperiment::report(const Plan& plan, const Analysis& /*analysis*/
                        simulation_.paths == 1 ? "One path" : fmt::format("{} paths", simulation_.paths),
                        name_of(simulation_.stepping.scheme),
                        initial_.size() > 0 ? "the given state" : "random points of the unit sphere"));
-  report.page.table({"Case", "Step", "Order", "True growth rate", "Scheme's growth rate",
-                     "Final sample mean over exact", "Final effective paths"},
-                    rows);
+  TableRow header{"Case", "Step", "Order", "True growth rate", "Scheme's growth rate", "Final sample mean over exact", "Final effective paths"};
+  if (!variances_.empty()) header.emplace_back("Step's error in the variance");
+  report.page.table(header, rows);
   report.page.show(figures);
 }
 

@@ -11,8 +11,8 @@ Simulation::Simulation(TableReader& table, const Config& config, std::int64_t de
   table.require("end_time", "20");
   stepping.end_time = table.real("end_time", Sign::positive).value_or(1);
   stepping.scheme = table.choice<Scheme>("scheme").value_or(Scheme::splitting);
-  if (const toml::node* step = table.find("step"); step != nullptr && step->is_string()) {
-    if (!table.is_word("step", "auto")) table.complain("step", "must be \"auto\" or a number without quotes.");
+  if (table.is_word("step", "auto") || table.is_any_word("step")) {
+    if (!table.is_word("step", "auto")) table.complain("step", "must be \"auto\" or a number.");
   } else {
     stepping.step = table.real("step", Sign::positive);
   }

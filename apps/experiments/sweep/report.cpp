@@ -24,20 +24,6 @@ void stage_sweep(const Plan& plan, const GainPoints& swept, OutputFolder& folder
   folder.stage("sweep_bounds.csv", bounds.take());
 }
 
-/// One large value must not flatten the part near zero, where the verdict changes.
-void keep_threshold_visible(Plot& plot) {
-  double above = 0;
-  double below = 0;
-  for (const Curve& curve : plot.curves) {
-    above = std::max(above, std::ranges::max(curve.y));
-    below = std::max(below, -std::ranges::min(curve.y));
-  }
-  for (const Rule& rule : plot.rules) below = std::max(below, rule.vertical ? 0 : -rule.at);
-  const auto [small, large] = std::minmax(above, below);
-  if (large < 20 * small || small <= 1e-12 * large) return;
-  plot.y = {plot.y.label + " (log away from 0)", Scale::signed_log, small / 4};
-}
-
 /// The mean-square abscissa or, for `drift`, that of the drift.
 Plot sweep_plot(const Plan& plan, const GainPoints& swept, const GainSearch& search, bool logarithmic, bool drift) {
   Plot plot{drift ? "Growth rate of |x| against the gain" : "Growth rate of E|x|² against the gain",

@@ -185,6 +185,27 @@ SkewForm skew_form(const Matrix& skew) {
   return form;
 }
 
+Vector solve_banded(Index width, const std::function<double(Index row, Index col)>& entry, Vector b) {
+  const Index n = b.size();
+  Matrix band = Matrix::Zero(3 * width + 1, n);
+  for (Index col = 0; col < n; ++col) {
+    for (Index row = std::max<Index>(col - width, 0); row <= std::min(col + width, n - 1); ++row)
+      band(2 * width + row - col, col) = entry(row, col);
+  }
+  std::vector<int> pivots(n);
+  const int side = static_cast<int>(width);
+  if (LAPACKE_dgbsv_work(LAPACK_COL_MAJOR, order(b), side, side, 1, band.data(), order(band), pivots.data(), b.data(), order(b)) != 0)
+    b.setConstant(kNaN);
+  return b;
+}
+
+Matrix jolted(const Matrix& a, Index salt) {
+  const double unit = kEpsilon * max_abs(a);
+  return Matrix::NullaryExpr(a.rows(), a.cols(), [&](Index i, Index j) {
+    return a(i, j) + unit * static_cast<double>((i * i * (5 + salt) + j * (j + 3) + i * j + salt) % 7 - 3);
+  });
+}
+
 Lu::Lu(Matrix a) : factors_(std::move(a)), pivots_(factors_.rows()) {
   const int n = order(factors_);
   LAPACKE_dgetrf_work(LAPACK_COL_MAJOR, n, n, factors_.data(), n, pivots_.data());

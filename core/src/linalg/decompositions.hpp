@@ -68,6 +68,13 @@ struct SkewForm {
 };
 [[nodiscard]] SkewForm skew_form(const Matrix& skew);
 
+/// Solves Ax = b for an A that is zero more than `width` places from its diagonal. `entry` is asked for the others.
+/// A singular matrix gives a solution that is not finite.
+[[nodiscard]] Vector solve_banded(Index width, const std::function<double(Index row, Index col)>& entry, Vector b);
+
+/// The matrix with each entry moved by a few rounding errors of the largest, in a pattern that `salt` picks.
+[[nodiscard]] Matrix jolted(const Matrix& a, Index salt);
+
 /// LU factors with partial pivoting. A singular matrix gives solutions that are not finite.
 class Lu {
  public:

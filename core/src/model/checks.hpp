@@ -16,6 +16,8 @@ inline constexpr double kNaN = std::numeric_limits<double>::quiet_NaN();
 void require_square(std::string_view name, Index rows, Index cols, Index n = -1);
 /// The same, and finite.
 void require_matrix(std::string_view name, const MatrixRef& matrix, Index n = -1);
+/// Finite, with n rows.
+void require_rows(std::string_view name, const MatrixRef& matrix, Index n);
 /// Square, of size n, finite, and Hermitian to rounding.
 void require_hermitian(std::string_view name, const ComplexMatrixRef& matrix, Index n);
 void require_finite(std::string_view name, double value);
@@ -23,5 +25,7 @@ void require_positive(std::string_view name, double value);
 void require_nonnegative(std::string_view name, double value);
 /// A finite, nonzero vector of length n.
 void require_state(std::string_view name, const Vector& state, Index n);
+/// Empty, or such a state. It may be zero if additive noise moves it.
+void require_initial(const Vector& state, Index n, bool has_additive);
 
 }  // namespace noisestab::detail

@@ -34,6 +34,12 @@ namespace noisestab::detail {
 
 using GivenTerms = LinearSde::GivenTerms;
 
+/// The equation of the difference between two solutions.
+[[nodiscard]] inline LinearSde without_additive(const LinearSde& system) {
+  if (!system.has_additive()) return system;
+  return GivenTerms::from(system).attached_to({system.drift(), system.noise(), system.calculus()});
+}
+
 /// Calls visit(matrix, factor) for each exact term of the drift.
 template <class Visit>
 void for_each_drift_term(const LinearSde& system, const Visit& visit) {

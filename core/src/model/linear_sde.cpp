@@ -20,8 +20,17 @@ LinearSde::LinearSde(Matrix drift, std::vector<Matrix> noise, Calculus calculus)
     : drift_(std::move(drift)), noise_(std::move(noise)), calculus_(calculus) {
   detail::require_matrix("The drift", drift_);
   for (std::size_t k = 0; k < noise_.size(); ++k) {
+    // Charts make many small systems, for which a name would cost more than the check.
+    if (noise_[k].rows() == size() && noise_[k].cols() == size() && noise_[k].allFinite()) continue;
     detail::require_matrix(fmt::format("Noise matrix {}", k + 1), noise_[k], size());
   }
+}
+
+LinearSde::LinearSde(Matrix drift, std::vector<Matrix> noise, Calculus calculus, Matrix additive)
+    : LinearSde(std::move(drift), std::move(noise), calculus) {
+  if (additive.size() == 0) return;
+  detail::require_rows("The additive noise", additive, size());
+  if (!additive.isZero(0)) additive_ = std::move(additive);
 }
 
 Matrix LinearSde::ito_drift() const { return calculus_ == Calculus::ito ? drift_ : plus_squares(drift_, 0.5, noise_); }

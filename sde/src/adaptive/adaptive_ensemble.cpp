@@ -135,7 +135,7 @@ class FeedbackSampler {
       channels.emplace_back(channel, scaled && rotation_ ? step : std::sqrt(step),
                             kLargestNormal * (scaled ? gain : 1));
     }
-    return {static_cast<std::int64_t>(steps), step, {system_.drift, step, std::move(channels)}};
+    return {static_cast<std::int64_t>(steps), step, {system_.drift, {step}, std::move(channels)}};
   }
 
   [[nodiscard]] const Level& level_at(int index) const {

@@ -4,6 +4,7 @@
 #include "model/checks.hpp"
 #include "runtime/planned_runs.hpp"
 
+#include "ensemble/forced_paths.hpp"
 #include "ensemble/quantile_sketch.hpp"
 #include "ensemble/statistics.hpp"
 #include "runtime/sde_packets.hpp"
@@ -70,15 +71,31 @@ struct EnsembleSums {
   std::vector<SamplePath> paths;
 };
 
+bool starts_at_zero(const EnsembleOptions& options) { return options.initial.size() > 0 && options.initial.isZero(0); }
+
+EnsembleRecord record_at_zero(std::int64_t paths) {
+  return {.log_mean_square = -kInfinity,
+          .effective_paths = static_cast<double>(paths),
+          .mean_log_norm = -kInfinity,
+          .log_norm_q05 = -kInfinity,
+          .log_norm_q50 = -kInfinity,
+          .log_norm_q95 = -kInfinity};
+}
+
 class EnsembleSampler {
  public:
-  EnsembleSampler(const WorkingSystem& system, const TimeGrid& grid, const EnsembleOptions& options)
+  EnsembleSampler(const WorkingSystem& system, const Matrix& additive, const TimeGrid& grid, const EnsembleOptions& options)
       : grid_(grid),
         options_(options),
         n_(system.size()),
-        stepper_(make_stepper(system, grid.scheme, {grid.step})),
         into_basis_(system.basis.transpose()),
-        out_of_basis_(system.basis) {}
+        out_of_basis_(system.basis) {
+    if (additive.size() > 0) {
+      forced_ = std::make_unique<ForcedStepper>(system, additive, grid.scheme, grid.step);
+    } else {
+      stepper_ = make_stepper(system, grid.scheme, {grid.step});
+    }
+  }
 
   /// Paths count from the first of the run.
   void sample(std::int64_t first, Index used, EnsembleSums& sums, const Tick& tick) const {
@@ -87,15 +104,19 @@ class EnsembleSampler {
     const Index kept = std::clamp<Index>(options_.keep_paths - first, 0, used);
     for (Index lane = 0; lane < kept; ++lane) {
       sums.paths.push_back(
-          {options_.first_path + first + lane, Vector(grid_.records + 1), Matrix(n_, grid_.records + 1)});
+          {options_.first_path + first + lane, Vector::Constant(grid_.records + 1, -kInfinity), Matrix::Zero(n_, grid_.records + 1)});
     }
-    NormalSource source({options_.seed, options_.stream, options_.first_path + first});
+    const PathId id{options_.seed, options_.stream, options_.first_path + first};
+    NormalSource source(id);
+    const auto additive = forced_ ? std::make_unique<NormalSource>(ForcedStepper::additive_source(id)) : nullptr;
     ScaledTile tile = initial_tile(n_, options_.initial, source);
     ScaledTile state = tile;  // in the user's coordinates, when they are needed
 
-    for (Index record = 0; record <= grid_.records; ++record) {
+    const std::int64_t steps = grid_.steps / grid_.records;
+    for (Index record = starts_at_zero(options_) ? 1 : 0; record <= grid_.records; ++record) {
       if (record == 1) into_basis_.apply(kernels(), tile.x, scratch.first);
-      if (record > 0) advance_tiles(*stepper_, {&tile, 1}, grid_.steps / grid_.records, source, scratch, tick);
+      if (record > 0 && forced_) forced_->advance(tile, (record - 1) * steps, steps, source, *additive, scratch, tick);
+      if (record > 0 && !forced_) advance_tiles(*stepper_, {&tile, 1}, steps, source, scratch, tick);
       const Row squares = tile.squared_norms(used);
       sums.records[record].add(tile, squares, used);
       if (record > 0 && (kept > 0 || record == grid_.records)) {
@@ -116,7 +137,9 @@ class EnsembleSampler {
   const TimeGrid& grid_;
   const EnsembleOptions& options_;
   Index n_;
+  /// One of these is null.
   std::unique_ptr<Stepper> stepper_;
+  std::unique_ptr<ForcedStepper> forced_;
   PackedMatrix into_basis_;
   PackedMatrix out_of_basis_;
 };
@@ -125,13 +148,21 @@ class EnsembleSampler {
 
 Ensemble sample_ensemble(const LinearSde& system, const TimeGrid& grid, const EnsembleOptions& options) {
   const SerialBlas serial;
-  const EnsembleSampler sampler(WorkingSystem(system), grid, options);
+  const EnsembleSampler sampler(WorkingSystem(system), system.additive(), grid, options);
   auto sums = reduce_tiles<EnsembleSums>(options.paths, options.execution,
                                          [&](auto&&... arguments) { sampler.sample(arguments...); });
 
   Ensemble ensemble{grid, {}, sums.final_state.true_mean(), sums.final_state.true_covariance(), std::move(sums.paths)};
-  for (Index k = 0; k <= grid.records; ++k) ensemble.records.push_back(sums.records[k].summary(grid.time(k)));
+  for (Index k = 0; k <= grid.records; ++k) {
+    ensemble.records.push_back(k == 0 && starts_at_zero(options) ? record_at_zero(options.paths)
+                                                                 : sums.records[k].summary(grid.time(k)));
+  }
   return ensemble;
+}
+
+double step_bias(const Ensemble& ensemble, double time) {
+  const double rate_error = std::abs(ensemble.grid.scheme_abscissa - ensemble.grid.mean_square_abscissa);
+  return (std::isnan(rate_error) ? 0 : rate_error * time) + (std::isnan(ensemble.variance_error) ? 0 : ensemble.variance_error);
 }
 
 void compare_with_exact(const LinearSde& system, const EnsembleOptions& options, Ensemble& ensemble) {
@@ -146,17 +177,19 @@ void compare_with_exact(const LinearSde& system, const EnsembleOptions& options,
   const Vector& exact = curve.log_mean_square;
   ensemble.exact_error = (exact.array() == exact.array()).select(curve.errors, 0).maxCoeff();
   ensemble.exact_unavailable = curve.unavailable;
-  const double rate_error = std::abs(grid.scheme_abscissa - grid.mean_square_abscissa);
+  if (system.has_additive()) ensemble.variance_error = once([&] { return scheme_variance_error(system, grid); });
   const double paths = std::round(ensemble.records[0].effective_paths);
+  // Additive noise alone makes x Gaussian, whose square counts as a third of the paths.
+  const double fewer = system.has_additive() ? 12 : 4;
   for (Index k = 0; k <= grid.records; ++k) {
     EnsembleRecord& record = ensemble.records[k];
     record.exact_log_mean_square = exact(k);
     // The paths that carry the mean may be missing altogether. Then the sample falls short of the exact value by more
     // than its error bar and the step explain.
-    const double bias = (std::isnan(rate_error) ? 0 : rate_error) * record.time;
+    const double bias = step_bias(ensemble, record.time);
     const bool falls_short =
         record.std_log_norm > 0.5 && exact(k) - record.log_mean_square > bias + 5 * record.relative_stderr + 0.02;
-    if (falls_short || record.effective_paths < std::min(100.0, paths / 4)) ensemble.heavy_tail = true;
+    if (falls_short || record.effective_paths < std::min(100.0, paths / fewer)) ensemble.heavy_tail = true;
   }
 }
 
@@ -165,7 +198,7 @@ void compare_with_exact(const LinearSde& system, const EnsembleOptions& options,
 Ensemble simulate(const LinearSde& system, const EnsembleOptions& options) {
   detail::require_paths(options.paths, options.first_path);
   detail::require_nonnegative("keep_paths", static_cast<double>(options.keep_paths));
-  if (options.initial.size() > 0) detail::require_state("initial", options.initial, system.size());
+  detail::require_initial(options.initial, system.size(), system.has_additive());
   const TimeGrid grid = plan_steps(
       system, {options.end_time, options.scheme, options.step, options.tolerance, options.records, options.execution});
   Ensemble ensemble = detail::sample_ensemble(system, grid, options);

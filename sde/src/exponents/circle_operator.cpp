@@ -12,6 +12,8 @@ namespace {
 
 // A function of φ, twice the angle of x, has the coefficients of 1, cos φ, sin φ, cos 2φ, ...
 
+constexpr Index kFewestHarmonics = 8;
+
 /// (constant + cosine·cos φ + sine·sin φ)·f, cut to the length of f.
 Vector times_wave(const Vector& f, double constant, double cosine, double sine) {
   Vector result = constant * f;
@@ -42,16 +44,36 @@ Vector along(const Matrix& a, double power, const Vector& f) {
   return times_wave(slope, a(1, 0) - a(0, 1), shear, -stretch) + 0.5 * power * times_wave(f, a.trace(), stretch, shear);
 }
 
+/// The generator's image of f, whose last two coefficients must be zero.
+Vector generated(const LinearSde& system, double power, const Vector& f) {
+  Vector image = along(system.drift(), power, f);
+  for (const Matrix& channel : system.noise()) image += 0.5 * along(channel, power, along(channel, power, f));
+  return image;
+}
+
 Matrix generator(const LinearSde& system, double power, Index harmonics) {
   const Index size = 2 * harmonics + 1;
   Matrix result(size, size);
-  for (Index col = 0; col < size; ++col) {
-    const Vector f = Vector::Unit(size + 2, col);
-    Vector image = along(system.drift(), power, f);
-    for (const Matrix& channel : system.noise()) image += 0.5 * along(channel, power, along(channel, power, f));
-    result.col(col) = image.head(size);
-  }
+  for (Index col = 0; col < size; ++col) result.col(col) = generated(system, power, Vector::Unit(size + 2, col)).head(size);
   return result;
+}
+
+/// λ = g′(0) is the stationary mean of the growth of log|x|. So the growth less λ is the generator of some f.
+double mean_growth(const LinearSde& system, Index harmonics) {
+  // The generator reaches two harmonics far, so columns this far apart can be found together.
+  constexpr Index kWidth = 5;
+  constexpr Index kPeriod = 2 * kWidth + 1;
+  const Index size = 2 * harmonics + 1;
+  Matrix images(size + 2, kPeriod);
+  for (Index first = 0; first < kPeriod; ++first) {
+    const auto comb = [&](Index k) { return k < size && k % kPeriod == first ? 1.0 : 0.0; };
+    images.col(first) = generated(system, 0, Vector::NullaryExpr(size + 2, comb));
+  }
+  Vector growth = Vector::Zero(size);
+  growth.head(5) = 0.5 * (generated(system, 1, Vector::Unit(7, 0)) - generated(system, -1, Vector::Unit(7, 0))).head(5);
+  // The constant, which the generator takes to zero, gives its column to λ.
+  const auto entry = [&](Index row, Index col) { return row + col == 0 ? 1 : images(row, col % kPeriod); };
+  return solve_banded(kWidth, entry, growth)(0);
 }
 
 /// The limit of value(system, harmonics), in the coordinates and the time unit that suit the system.
@@ -62,9 +84,9 @@ std::optional<Computed> converged(const LinearSde& system, Index most_harmonics,
   constexpr double kAccepted = 1e-6;
   const ScaledSystem scaled = scalings(system).front();
   const double scale = size * scaled.sensitivity;
-  double last = value(scaled.system, 8);
+  double last = value(scaled.system, kFewestHarmonics);
   double last_change = kInfinity;
-  for (Index harmonics = 16; harmonics <= most_harmonics; harmonics *= 2) {
+  for (Index harmonics = 2 * kFewestHarmonics; harmonics <= most_harmonics; harmonics *= 2) {
     const double now = value(scaled.system, harmonics);
     const double change = std::abs(now - std::exchange(last, now));
     const bool last_chance = harmonics == most_harmonics && last_change <= std::sqrt(kAccepted) * scale;
@@ -78,20 +100,21 @@ std::optional<Computed> converged(const LinearSde& system, Index most_harmonics,
 }  // namespace
 
 std::optional<Computed> circle_exponent(const LinearSde& system) {
-  // λ = g′(0) is the stationary mean of the growth of log|x|. So the growth less λ is the generator of some f.
-  return converged(system, 512, 1, [](const LinearSde& scaled, Index harmonics) {
-    Matrix equation = generator(scaled, 0, harmonics);
-    equation.col(0) = Vector::Unit(equation.rows(), 0);
-    Vector growth = Vector::Zero(equation.rows());
-    growth.head(5) = 0.5 * (generator(scaled, 1, 2).col(0) - generator(scaled, -1, 2).col(0));
-    return Lu(std::move(equation)).solve(growth)(0, 0);
-  });
+  return converged(system, 8192, 1, mean_growth);
 }
 
 std::optional<Computed> circle_moment_exponent(const LinearSde& system, double power) {
-  return converged(system, 128, std::max(1.0, power * power), [&](const LinearSde& scaled, Index harmonics) {
-    return eigenvalues(generator(scaled, power, harmonics)).real().maxCoeff();
+  // A nearly defective eigenvalue stands still as the series grows, at a value that rounding has moved.
+  constexpr double kSafety = 4;
+  double moved = 0;
+  std::optional<Computed> found = converged(system, 128, std::max(1.0, power * power), [&](const LinearSde& scaled, Index harmonics) {
+    const Matrix matrix = generator(scaled, power, harmonics);
+    const double value = eigenvalues(matrix).real().maxCoeff();
+    if (harmonics == kFewestHarmonics) moved = std::abs(eigenvalues(jolted(matrix, 1)).real().maxCoeff() - value);
+    return value;
   });
+  if (found) found->error = std::max(found->error, kSafety * moved * scalings(system).front().rate_unit);
+  return found;
 }
 
 }  // namespace noisestab::detail

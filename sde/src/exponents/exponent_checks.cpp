@@ -1,12 +1,13 @@
 #include "exponents/exponent_checks.hpp"
 
 #include <algorithm>
+#include <map>
+#include <set>
 #include <noisestab/stability/abscissa.hpp>
 
 #include "model/checks.hpp"
-#include "operator/moment_operator.hpp"
+#include "linalg/decompositions.hpp"
 #include "operator/scaling.hpp"
-#include "operator/symmetric_coordinates.hpp"
 #include "proof/verifier.hpp"
 
 namespace noisestab::detail {
@@ -15,19 +16,77 @@ namespace {
 /// An estimate that is off by more standard errors than this contradicts what it is held to.
 constexpr double kContradiction = 4;
 
-/// The bounds of g(4): it is the mean-square abscissa of xxᵀ, which obeys a linear equation too.
-Bounds fourth_moment(const LinearSde& system, const Execution& execution) {
-  constexpr Index kLargestLifted = 6;
-  if (system.size() > kLargestLifted) return {-kInfinity, kInfinity};
-  const auto lifted = [&](const Matrix& a) {
-    return dense_matrix(moment_operator(a, {}, Vector::Zero(packed_size(a.rows()))));
+/// The number of monomials of a degree in n variables.
+double monomial_count(Index n, Index degree) {
+  double count = 1;
+  for (Index k = 1; k <= degree; ++k) count *= static_cast<double>(n - 1 + k) / static_cast<double>(k);
+  return count;
+}
+
+/// The equation that the monomials of a degree in x obey. Each has the root of its multinomial coefficient as a factor,
+/// which keeps a skew-symmetric matrix so.
+LinearSde lifted(const LinearSde& system, Index degree) {
+  // A monomial is the rising list of its variables.
+  std::map<std::vector<Index>, Index> places;
+  const Index n = system.size();
+  for (std::vector<Index> variables(degree, 0);;) {
+    places.emplace(variables, std::ssize(places));
+    const auto last = std::ranges::find(variables, n - 1);
+    if (last == variables.begin()) break;
+    std::fill(last - 1, variables.end(), last[-1] + 1);
+  }
+  const auto lift = [&](const Matrix& a) {
+    Matrix result = Matrix::Zero(std::ssize(places), std::ssize(places));
+    for (const auto& [variables, row] : places) {
+      for (const Index i : std::set(variables.begin(), variables.end())) {
+        for (Index j = 0; j < n; ++j) {
+          std::vector<Index> moved = variables;
+          *std::ranges::find(moved, i) = j;
+          std::ranges::sort(moved);
+          result(row, places[moved]) += a(i, j) * std::sqrt(std::ranges::count(variables, i) * std::ranges::count(moved, j));
+        }
+      }
+    }
+    return result;
   };
   std::vector<Matrix> noise = system.noise();
-  for (Matrix& channel : noise) channel = lifted(channel);
-  const LinearSde squares(lifted(system.stratonovich_drift()), noise, Calculus::stratonovich);
-  // The lifted matrices are rounded, so these bounds are not quite a proof.
-  const Abscissa found = mean_square_abscissa(squares, {1e-7, execution});
-  return found.bounds;
+  for (Matrix& channel : noise) channel = lift(channel);
+  return {lift(system.stratonovich_drift()), noise, Calculus::stratonovich};
+}
+
+/// The bounds of g(p) for an even p ≥ 4, if there are few monomials of degree p/2: it is their mean-square abscissa. The
+/// lifted matrices are rounded, so these bounds are not quite a proof.
+Bounds even_moment(const LinearSde& system, double p, const Execution& execution) {
+  constexpr double kMostMonomials = 21;
+  const auto degree = static_cast<Index>(std::clamp(p / 2, 0.0, kMostMonomials));
+  if (p != static_cast<double>(2 * degree) || degree < 2 || monomial_count(system.size(), degree) > kMostMonomials + 0.5)
+    return {-kInfinity, kInfinity};
+  return mean_square_abscissa(lifted(system, degree), {1e-7, execution}).bounds;
+}
+
+/// Roughly the largest g(p) of the paths that stay where a channel stretches most, or least: their growth, less the
+/// rate at which they leave. Paths may be too rare there to be sampled, and still carry the moment.
+double rate_of_staying(const LinearSde& given, double p) {
+  constexpr Index kMostDimensions = 8;
+  const ScaledSystem scaled = scalings(given).front();
+  const Matrix drift = scaled.system.stratonovich_drift();
+  const auto rate_in = [&](const Matrix& basis) {
+    const auto stretch = [&](const Matrix& a) { return in_basis(a, basis).diagonal().mean(); };
+    const auto leak = [&](const Matrix& a) { return Matrix(a * basis - basis * in_basis(a, basis)).norm(); };
+    double rate = p * stretch(drift) - std::abs(p) * leak(drift);
+    for (const Matrix& channel : scaled.system.noise()) {
+      const double pull = std::abs(p * stretch(channel));
+      rate += 0.5 * pull * pull - std::max(1.0, std::abs(p)) * leak(channel) * (leak(channel) + pull);
+    }
+    return rate;
+  };
+  double largest = -kInfinity;
+  for (const Matrix& channel : scaled.system.noise()) {
+    const Matrix axes = symmetric_eigen(plus_transpose(channel)).vectors;
+    for (Index k = 1; k < axes.cols() && k <= kMostDimensions && !is_skew(channel); ++k)
+      largest = std::max({largest, rate_in(axes.leftCols(k)), rate_in(axes.rightCols(k))});
+  }
+  return largest * scaled.rate_unit;
 }
 
 /// What convexity leaves for g(p).
@@ -140,10 +199,11 @@ void check_exponents(const LinearSde& system, const KnownExponents& known, const
       rounding += 4 * kEpsilon * channel.cwiseProduct(channel.transpose()).cwiseAbs().sum();
   }
   Bounds top{0.5 * trace_bound(system.stratonovich_drift()) - rounding, 0.5 * second.upper};
+  top.lower = std::max(top.lower, std::min(known.least_top(), top.upper));
   check_top(known, top, spectrum);
   if (spectrum.moments.empty()) return;
 
-  const Bounds fourth = spectrum.sampled ? fourth_moment(system, execution) : Bounds{-kInfinity, kInfinity};
+  const Bounds fourth = spectrum.sampled ? even_moment(system, 4, execution) : Bounds{-kInfinity, kInfinity};
   if (const double error = kContradiction * spectrum.standard_errors(0); spectrum.settled && error >= 0) {
     top = {std::max(top.lower, spectrum.exponents(0) - error), std::min(top.upper, spectrum.exponents(0) + error)};
   }
@@ -152,14 +212,18 @@ void check_exponents(const LinearSde& system, const KnownExponents& known, const
   for (MomentExponent& moment : spectrum.moments) {
     const std::optional<Computed> exact = spectrum.sampled ? known.moment(moment.p) : std::nullopt;
     Bounds range = exact ? range_of(*exact) : moment_range(moment.p, top, second, fourth);
-    if (spectrum.sampled && !exact)
+    if (spectrum.sampled && !exact) {
+      const Bounds even = moment.p > 4 ? even_moment(system, moment.p, execution) : range;
+      if (std::isfinite(even.upper)) range = even;
       range.lower = std::min(std::max(range.lower, known.least_moment(moment.p)), range.upper);
+    }
     const bool pinned = range.upper - range.lower < moment.standard_error;
     if (hold_to(range, moment.rate, moment.standard_error)) {
       moment.corrected = true;
       moment.reliable = pinned;
-    } else if (may_lose && !pinned) {
-      moment.reliable = false;
+    } else if (spectrum.sampled && !pinned) {
+      const double highest = moment.rate + kContradiction * moment.standard_error;
+      if (may_lose || (moment.p > 0 && std::min(rate_of_staying(system, moment.p), range.upper) > highest)) moment.reliable = false;
     }
   }
 }

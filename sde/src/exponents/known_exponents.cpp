@@ -7,6 +7,7 @@
 #include "model/checks.hpp"
 #include "operator/block_form.hpp"
 #include "operator/scaling.hpp"
+#include "proof/verifier.hpp"
 
 namespace noisestab::detail {
 namespace {
@@ -16,32 +17,8 @@ constexpr double kRounding = 1e-13;
 /// The relative error of the diagonal of such a form, with a margin.
 constexpr double kDiagonalError = 1e-11;
 
-/// The diagonal blocks of a form that no permutation shows. The Schur form is that of a combination of all matrices,
-/// since the drift alone may be a multiple of the identity.
-std::vector<LinearSde> hidden_blocks(const LinearSde& system) {
-  std::vector<Matrix> matrices = system.noise();
-  matrices.push_back(system.drift());
-  Matrix mixed = Matrix::Zero(system.size(), system.size());
-  double weight = 1;
-  for (const Matrix& matrix : matrices) {
-    if (!matrix.isZero(0)) mixed += (weight = std::sqrt(weight + 4) - 1.5) * matrix / max_abs(matrix);
-    weight += 1;
-  }
-  const std::optional<BlockForm> form = system.noise().empty() ? std::nullopt : block_form(mixed, matrices);
-  if (!form || form->leak > kRounding) return {system};
-  std::vector<LinearSde> blocks;
-  for (std::size_t k = 0; k + 1 < form->cuts.size(); ++k) {
-    const Index size = form->cuts[k + 1] - form->cuts[k];
-    const auto block = [&](const Matrix& matrix) { return matrix.block(form->cuts[k], form->cuts[k], size, size); };
-    std::vector<Matrix> noise;
-    for (std::size_t j = 0; j + 1 < matrices.size(); ++j) {
-      if (max_abs(block(form->others[j])) > kRounding * max_abs(form->others[j]))
-        noise.emplace_back(block(form->others[j]));
-    }
-    blocks.emplace_back(block(form->others.back()), std::move(noise), Calculus::stratonovich);
-  }
-  return blocks;
-}
+/// A split is given up if its error exceeds this part of the rates.
+constexpr double kLargestSplitError = 1e-5;
 
 /// Σ σ² if every channel is a multiple σ of the identity, which leaves the direction of x alone.
 std::optional<double> scalar_variance(const LinearSde& block) {
@@ -55,17 +32,85 @@ std::optional<double> scalar_variance(const LinearSde& block) {
   return variance;
 }
 
-/// From the top. The top one has proven bounds; the others' errors show in a second computation.
+/// How far the rounding of a triangular form can move its exponents. As in Henrici's bound, each exponent within the
+/// reach of the couplings takes a root of the rounding error. All is relative to the size of the matrices.
+double split_error(const std::vector<double>& exponents, double coupling, double rounding) {
+  double worst = rounding;
+  for (std::size_t own = 0; own < exponents.size(); ++own) {
+    const auto allows = [&](double error) {
+      double effect = rounding;
+      for (std::size_t other = 0; other < exponents.size(); ++other) {
+        if (other != own) effect *= 1 + coupling / (std::abs(exponents[own] - exponents[other]) + error);
+      }
+      return effect > error;
+    };
+    while (worst < 1 && allows(worst)) worst *= 2;
+  }
+  return worst;
+}
+
+struct Split {
+  std::vector<LinearSde> blocks;
+  /// Of the exponents, from what the split rounds or leaves out.
+  double error = 0;
+};
+
+/// The diagonal blocks of a form that no permutation shows. The Schur form is that of a combination of all matrices,
+/// since the drift alone may be a multiple of the identity.
+Split hidden_blocks(const LinearSde& system) {
+  // In other coordinates, a coupling that matters may look like the rounding of a large entry.
+  const ScaledSystem scaled = scalings(system).front();
+  std::vector<Matrix> matrices = system.noise();
+  matrices.push_back(system.drift());
+  Matrix mixed = Matrix::Zero(system.size(), system.size());
+  double weight = 1;
+  for (Matrix& matrix : matrices) {
+    matrix = similar(matrix, scaled.scales);
+    if (!matrix.isZero(0)) mixed += (weight = std::sqrt(weight + 4) - 1.5) * matrix / max_abs(matrix);
+    weight += 1;
+  }
+  const std::optional<BlockForm> form = system.noise().empty() ? std::nullopt : block_form(mixed, matrices);
+  if (!form || form->leak > kRounding) return {{system}};
+
+  Split split;
+  std::vector<Matrix> couplings = form->others;
+  std::vector<double> exponents;
+  const double size = scaled.sensitivity * scaled.rate_unit;
+  for (std::size_t k = 0; k + 1 < form->cuts.size(); ++k) {
+    const Index states = form->cuts[k + 1] - form->cuts[k];
+    const auto block = [&](auto& matrix) { return matrix.block(form->cuts[k], form->cuts[k], states, states); };
+    std::vector<Matrix> noise;
+    for (std::size_t j = 0; j + 1 < matrices.size(); ++j) {
+      if (max_abs(block(form->others[j])) > kRounding * max_abs(form->others[j]))
+        noise.emplace_back(block(form->others[j]));
+    }
+    const LinearSde& own = split.blocks.emplace_back(block(form->others.back()), std::move(noise), Calculus::stratonovich);
+    // Within a block of two states, noise that turns them makes the exponents insensitive.
+    for (Matrix& coupling : couplings) block(coupling).setZero();
+    exponents.push_back(eigenvalues(own.drift()).real().maxCoeff() / size);
+    if (states > 2 || (states == 2 && scalar_variance(own))) {
+      const auto top = [](const Matrix& drift) { return eigenvalues(drift).real().maxCoeff(); };
+      split.error = std::max(split.error, 8 * std::abs(top(jolted(own.drift(), 1)) - top(own.drift())));
+    }
+  }
+  double coupling = max_abs(couplings.back()) / size;
+  for (std::size_t j = 0; j + 1 < matrices.size(); ++j) coupling += max_abs(couplings[j]) * max_abs(form->others[j]) / size;
+  split.error += size * split_error(exponents, coupling, form->leak + 8 * kEpsilon);
+  return split.error <= kLargestSplitError * size ? split : Split{{system}};
+}
+
+/// From the top. The top one has proven bounds; the others' errors show in further computations.
 std::vector<Computed> real_parts(const Matrix& drift) {
   const Matrix balanced = similar(drift, drift_scales(drift));
   Vector first = eigenvalues(balanced).real();
   Vector second = eigenvalues(balanced.transpose()).real();
-  for (Vector* values : {&first, &second}) std::sort(values->begin(), values->end(), std::greater());
+  Vector third = eigenvalues(jolted(balanced, 1)).real();
+  for (Vector* values : {&first, &second, &third}) std::sort(values->begin(), values->end(), std::greater());
   const Abscissa top = drift_abscissa(drift);
   const double width = top.bounds.upper - top.bounds.lower;
   std::vector<Computed> parts{{top.value, width}};
   for (Index k = 1; k < first.size(); ++k) {
-    const double error = 4 * max_abs(first - second) + 16 * kEpsilon * norm_bound(balanced);
+    const double error = 4 * std::max(max_abs(first - second), max_abs(first - third)) + 16 * kEpsilon * norm_bound(balanced);
     parts.push_back({std::min(first(k), top.value), std::max(error, width)});
   }
   return parts;
@@ -97,11 +142,15 @@ KnownExponents::KnownExponents(const LinearSde& system) {
     double size = norm_bound(scalings(part).front().system.drift()) * scalings(part).front().rate_unit;
     for (const Matrix& channel : part.noise())
       size += system.calculus() == Calculus::ito ? (channel * channel).norm() : 0;
-    for (LinearSde& block : scalar_variance(part) ? std::vector{part} : hidden_blocks(part)) {
-      const std::vector<Computed> own = solved ? block_spectrum(block) : std::vector<Computed>{};
-      solved = !own.empty();
-      for (const Computed& one : own)
-        spectrum_.push_back({one.value, one.error + (part.noise().empty() ? 0 : kDiagonalError * size)});
+    Split split = scalar_variance(part) ? Split{{part}} : hidden_blocks(part);
+    const double error = split.error + (part.noise().empty() ? 0 : kDiagonalError * size);
+    split_error_ = std::max(split_error_, error);
+    for (LinearSde& block : split.blocks) {
+      const std::vector<Computed> own = block_spectrum(block);
+      solved = solved && !own.empty();
+      for (const Computed& one : own) spectrum_.push_back({one.value, one.error + error});
+      const double least = own.empty() ? 0.5 * trace_bound(block.drift()) : own[0].value - own[0].error;
+      least_top_ = std::max(least_top_, least - error);
       blocks_.push_back(std::move(block));
     }
   }
@@ -136,7 +185,7 @@ double KnownExponents::least_moment(double power) const {
   double least = -kInfinity;
   for (const LinearSde& block : blocks_) {
     if (const auto own = power > 0 ? block_moment(block, power) : std::nullopt)
-      least = std::max(least, own->value - own->error);
+      least = std::max(least, own->value - own->error - power * split_error_);
   }
   return least;
 }

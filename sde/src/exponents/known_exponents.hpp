@@ -16,6 +16,8 @@ class KnownExponents {
 
   /// All of them from the top; empty unless every block is solved.
   [[nodiscard]] const std::vector<Computed>& spectrum() const { return spectrum_; }
+  /// A lower bound of the top one, from whatever blocks are solved, and from the traces of the others.
+  [[nodiscard]] double least_top() const { return least_top_; }
   /// g(p), if every block is solved for it.
   [[nodiscard]] std::optional<Computed> moment(double power) const;
   /// The largest g(p) of the blocks that are solved for it, which is a lower bound.
@@ -25,6 +27,8 @@ class KnownExponents {
   /// Stratonovich systems.
   std::vector<LinearSde> blocks_;
   std::vector<Computed> spectrum_;
+  double least_top_ = -std::numeric_limits<double>::infinity();
+  double split_error_ = 0;
 };
 
 }  // namespace noisestab::detail

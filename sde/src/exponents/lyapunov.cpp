@@ -7,6 +7,7 @@
 #include "exponents/exponent_pilot.hpp"
 #include "linalg/matrix_functions.hpp"
 #include "model/checks.hpp"
+#include "model/given_terms.hpp"
 #include "operator/scaling.hpp"
 #include "runtime/job.hpp"
 #include "steps/step_choice.hpp"
@@ -126,7 +127,7 @@ double summarize_spectrum(const SpectrumSums& sums, const Pilot& pilot, const Ly
 /// keeps the user's, and so do the planes of a skew-symmetric channel where nothing speaks against them.
 LinearSde in_working_coordinates(const LinearSde& system, const LyapunovOptions& options) {
   const bool plain = options.exponents == 1 && options.moments.empty() && std::ranges::any_of(system.noise(), is_skew);
-  if (options.step || plain) return system;
+  if (options.step || plain) return without_additive(system);
   const Vector scales = scalings(system).front().scales;
   std::vector<Matrix> noise = system.noise();
   for (Matrix& channel : noise) channel = similar(channel, scales);

@@ -19,6 +19,12 @@ inline constexpr Index kDefaultRecords = 100;
 /// Adds what sample_ensemble leaves out.
 void compare_with_exact(const LinearSde& system, const EnsembleOptions& options, Ensemble& ensemble);
 
+/// The error in log E|x|² at this time that the step is known to explain.
+[[nodiscard]] double step_bias(const Ensemble& ensemble, double time);
+
+/// A step is too large if scheme_variance_error exceeds this, and what an automatic step was allowed.
+inline constexpr double kLargeVarianceError = 0.02;
+
 /// The two halves of lyapunov_exponents. The first checks the options too.
 [[nodiscard]] TimeGrid plan_lyapunov(const LinearSde& given, const LyapunovOptions& options);
 [[nodiscard]] LyapunovSpectrum sample_lyapunov(const LinearSde& given, const TimeGrid& grid,

@@ -43,6 +43,6 @@ SchemeOrder euler_order(CommutingNoise noise) { return {noise.products_vanish ? 
 
 }  // namespace
 
-const SchemeDefinition kEulerMaruyama{euler_stepper, euler_map, euler_mode_rate, euler_order, false};
+const SchemeDefinition kEulerMaruyama{euler_stepper, euler_map, euler_mode_rate, euler_order, added_as_given, false};
 
 }  // namespace noisestab::detail

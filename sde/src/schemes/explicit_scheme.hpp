@@ -34,6 +34,11 @@ class ExplicitStepper : public Stepper {
 [[nodiscard]] MomentOperator explicit_map(const WorkingSystem& system, double step, const Matrix& mean,
                                           const std::function<Matrix(const Matrix&)>& first_order, bool with_square);
 
+/// x ← (step matrix)·x + BΔV
+[[nodiscard]] inline AdditiveTerms added_as_given(const WorkingSystem& /*system*/, const Matrix& additive, double /*step*/) {
+  return {additive, additive};
+}
+
 /// The growth rate of |x|² if a step multiplies x by 1 + change.
 [[nodiscard]] double rate_of_change(std::complex<double> change, double step);
 

@@ -54,10 +54,14 @@ double heun_mode_rate(std::complex<double> eigenvalue, double step) {
   return rate_of_change(z + 0.5 * z * z, step);
 }
 
+AdditiveTerms heun_additive(const WorkingSystem& system, const Matrix& additive, double step) {
+  return added_as_given(system, additive + 0.5 * step * Matrix(system.drift * additive), step);
+}
+
 SchemeOrder heun_order(CommutingNoise noise) { return noise.is_zero ? SchemeOrder{2, 2} : SchemeOrder{1, 1}; }
 
 }  // namespace
 
-const SchemeDefinition kHeun{heun_stepper, heun_map, heun_mode_rate, heun_order, false};
+const SchemeDefinition kHeun{heun_stepper, heun_map, heun_mode_rate, heun_order, heun_additive, false};
 
 }  // namespace noisestab::detail

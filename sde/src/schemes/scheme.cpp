@@ -38,7 +38,13 @@ SchemeOrder scheme_order(const LinearSde& system, Scheme scheme) {
       noise.products_vanish = noise.products_vanish && (channel * other).isZero(0);
     }
   }
-  return detail::definition_of(scheme).order(noise);
+  SchemeOrder order = detail::definition_of(scheme).order(noise);
+  if (!system.has_additive()) return order;
+  // Additive noise does not commute with a channel that moves it, nor with the drift.
+  const auto moves = [&](const Matrix& channel) { return !Matrix(channel * system.additive()).isZero(0); };
+  order.strong = std::min(order.strong, std::ranges::any_of(system.noise(), moves) ? 0.5 : 1);
+  order.weak = std::min(order.weak, 2.0);
+  return order;
 }
 
 }  // namespace noisestab

@@ -16,6 +16,15 @@ struct CommutingNoise {
   bool products_vanish = true;
 };
 
+/// The matrices with which a scheme adds the increment ΔV of additive noise to its stepper's state.
+struct AdditiveTerms {
+  /// After a step, and after one that closes a stretch.
+  Matrix after;
+  Matrix closing;
+  /// If this is not empty, the steps 0, 2, 4, ... add it beforehand instead. The errors of first order then cancel.
+  Matrix before{};
+};
+
 /// All that is known of a scheme. Each has one file, which defines one of these.
 struct SchemeDefinition {
   std::unique_ptr<Stepper> (*stepper)(const WorkingSystem& system, StepSize size);
@@ -25,6 +34,8 @@ struct SchemeDefinition {
   /// The growth rate of |x|² that it gives a mode without noise.
   double (*mode_rate)(std::complex<double> eigenvalue, double step);
   SchemeOrder (*order)(CommutingNoise noise);
+  /// For B in the working coordinates.
+  AdditiveTerms (*additive)(const WorkingSystem& system, const Matrix& additive, double step);
   /// Whether it follows the drift alone without error.
   bool exact_drift;
 };

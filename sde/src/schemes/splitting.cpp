@@ -67,7 +67,11 @@ std::unique_ptr<Stepper> splitting_stepper(const WorkingSystem& system, StepSize
   channels.reserve(system.channels.size());
   for (const Channel& channel : system.channels)
     channels.emplace_back(channel, std::sqrt(size.step), size.largest_increment);
-  return std::make_unique<Splitting>(system.drift, size.step, std::move(channels));
+  return std::make_unique<Splitting>(system.drift, size, std::move(channels));
+}
+
+AdditiveTerms splitting_additive(const WorkingSystem& system, const Matrix& additive, double step) {
+  return {.after = expm(step * system.drift) * additive, .closing = expm(0.5 * step * system.drift) * additive, .before = additive};
 }
 
 double splitting_mode_rate(std::complex<double> eigenvalue, double /*step*/) { return 2 * eigenvalue.real(); }
@@ -78,9 +82,9 @@ SchemeOrder splitting_order(CommutingNoise noise) {
 
 }  // namespace
 
-DriftFlow::DriftFlow(const Matrix& drift, double step) {
-  Matrix generator = 0.5 * step * drift;
-  if (norm_bound(generator) > 8) {
+DriftFlow::DriftFlow(const Matrix& drift, StepSize size) {
+  Matrix generator = 0.5 * size.step * drift;
+  if (!size.true_scale && norm_bound(generator) > 8) {
     half_exponent = std::trunc(eigenvalues(generator).real().maxCoeff() / std::numbers::ln2);
     generator.diagonal().array() -= half_exponent * std::numbers::ln2;
   }
@@ -89,8 +93,8 @@ DriftFlow::DriftFlow(const Matrix& drift, double step) {
   growth = norm_bound(plus_transpose(generator));
 }
 
-Splitting::Splitting(const Matrix& drift, double step, std::vector<ChannelExponential> channels)
-    : flow_(drift, step), channels_(std::move(channels)) {
+Splitting::Splitting(const Matrix& drift, StepSize size, std::vector<ChannelExponential> channels)
+    : flow_(drift, size), channels_(std::move(channels)) {
   double growth = flow_.growth;
   for (const ChannelExponential& channel : channels_) growth += channel.growth();
   exponent = 2 * flow_.half_exponent;
@@ -112,6 +116,6 @@ void Splitting::advance(Tile& x, std::span<const Row> increments, Index steps, b
   });
 }
 
-const SchemeDefinition kSplitting{splitting_stepper, splitting_map, splitting_mode_rate, splitting_order, true};
+const SchemeDefinition kSplitting{splitting_stepper, splitting_map, splitting_mode_rate, splitting_order, splitting_additive, true};
 
 }  // namespace noisestab::detail

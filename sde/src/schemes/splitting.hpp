@@ -6,7 +6,7 @@ namespace noisestab::detail {
 
 /// exp(A·step/2) and its square, less a power of two for each half step that keeps them in range.
 struct DriftFlow {
-  DriftFlow(const Matrix& drift, double step);
+  DriftFlow(const Matrix& drift, StepSize size);
 
   PackedMatrix half;
   PackedMatrix whole;
@@ -19,7 +19,7 @@ struct DriftFlow {
 class Splitting final : public Stepper {
  public:
   /// With the exponentials of the system's channels, in their order.
-  Splitting(const Matrix& drift, double step, std::vector<ChannelExponential> channels);
+  Splitting(const Matrix& drift, StepSize size, std::vector<ChannelExponential> channels);
 
   void advance(Tile& x, std::span<const Row> increments, Index steps, bool opens, bool closes,
                Scratch& scratch) const override;

@@ -38,6 +38,8 @@ struct StepSize {
   double step = 0;
   /// No increment over √step is larger in size.
   double largest_increment = kLargestNormal;
+  /// Whether the stepper must keep its `exponent` at 0, as it must if something is added to the state.
+  bool true_scale = false;
 };
 
 /// Steps that change a norm by at most e^growth each stay far from overflow this long.

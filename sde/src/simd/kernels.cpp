@@ -159,6 +159,28 @@ void add_multiple(Size n, const double* w, const double* x, double* y) {
     store(add_product(load(y + at), load(w + at % kTile), load(x + at)), y + at);
 }
 
+/// A few columns at a time, so that each entry of x is loaded once for all of them.
+template <Size Columns>
+HWY_INLINE void add_some_columns(Size n, const double* matrix, const double* w, const double* v, double* x) {
+  for (Size lane = 0; lane < kTile; lane += kGroupLanes) {
+    Reals weights[Columns];
+    for (Size k = 0; k < Columns; ++k) weights[k] = load(w + lane) * load(v + k * kTile + lane);
+    for (Size row = 0; row < n; ++row) {
+      Reals sum = load(x + row * kTile + lane);
+      HWY_UNROLL(4)
+      for (Size k = 0; k < Columns; ++k) sum = add_product(sum, all(matrix[k * n + row]), weights[k]);
+      store(sum, x + row * kTile + lane);
+    }
+  }
+}
+
+void add_columns(Size n, Size columns, const double* matrix, const double* w, const double* v, double* x) {
+  Size k = 0;
+  for (; k + 4 <= columns; k += 4) add_some_columns<4>(n, matrix + k * n, w, v + k * kTile, x);
+  for (; k + 2 <= columns; k += 2) add_some_columns<2>(n, matrix + k * n, w, v + k * kTile, x);
+  if (k < columns) add_some_columns<1>(n, matrix + k * n, w, v + k * kTile, x);
+}
+
 void dot(Size n, const double* x, const double* y, double* result) {
   for (Size lane = 0; lane < kTile; lane += kGroupLanes) {
     Reals sum = all(0.0);
@@ -177,6 +199,7 @@ const Kernels* kernel_table() {
                              small_splitting_steps,
                              rescale,
                              add_multiple,
+                             add_columns,
                              dot,
                              HWY_TARGET == HWY_AVX3 ? "AVX-512" : hwy::TargetName(HWY_TARGET)};
   return &table;

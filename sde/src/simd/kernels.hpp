@@ -54,6 +54,8 @@ struct Kernels {
   void (*rescale)(Size n, double* x, double* exponents);
   /// y += w ⊙ x
   void (*add_multiple)(Size n, const double* w, const double* x, double* y);
+  /// x += B(w ⊙ v), for a B of n rows that is stored column by column, and a tile v with a row for each column.
+  void (*add_columns)(Size n, Size columns, const double* matrix, const double* w, const double* v, double* x);
   /// The row of dot products xᵀy.
   void (*dot)(Size n, const double* x, const double* y, double* result);
 

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <noisestab/stability/second_moment.hpp>
 
+#include "model/given_terms.hpp"
 #include "moments/block_flow.hpp"
 #include "operator/symmetric_coordinates.hpp"
 
@@ -74,7 +75,7 @@ StepLimits::StepLimits(const LinearSde& system, const SchemeRates& rates, const 
   if ((small || rates.has_quick_curve()) && affordable_steps(system.size()) >= slow * interval_) {
     constexpr Index kMostChecked = 200;
     const Index checked = std::min(records, kMostChecked);
-    curve_ = exact_log_mean_square(system, {interval_ * static_cast<double>(checked), checked, {}, options.execution});
+    curve_ = exact_log_mean_square(without_additive(system), {interval_ * static_cast<double>(checked), checked, {}, options.execution});
   }
 }
 

@@ -10,6 +10,7 @@
 #include "steps/scheme_rate.hpp"
 #include "steps/step_choice.hpp"
 #include "steps/step_limits.hpp"
+#include "steps/variance_error.hpp"
 
 namespace noisestab {
 namespace {
@@ -46,7 +47,36 @@ double automatic_steps(double longest, const detail::SchemeRates& rates, const d
   return steps;
 }
 
+/// No fewer than `steps` in each interval, and enough for the variance that additive noise builds up.
+double steps_for_variance(double steps, const LinearSde& system, double abscissa, const StepOptions& options,
+                          Index records, double tolerance) {
+  // The check is of means over time, which a single record can exceed.
+  constexpr double kMargin = 0.5;
+  const double interval = options.end_time / static_cast<double>(records);
+  const double allowed = kMargin * tolerance / std::max(-abscissa, 1 / options.end_time);
+  const detail::VarianceCheck check(system, abscissa, options.end_time, records, detail::pulse_of(options.execution));
+  // A scheme of first order meets it by then, so a check that still fails is held up by rounding.
+  const double resolving = steps_to_cover(interval * check.fastest_rate(), std::min(allowed, 1.0) / 4);
+  while (steps < resolving) {
+    double ratio = check.error(options.scheme, interval / steps) / allowed;
+    if (ratio <= 1) ratio = check.error(options.scheme, interval / (2 * steps)) / allowed;
+    if (ratio <= 1) break;
+    steps = std::ceil(steps * std::clamp(std::isnan(ratio) ? 16 : 1.02 * std::sqrt(ratio), 1.25, 16.0));
+  }
+  return steps;
+}
+
 }  // namespace
+
+double scheme_variance_error(const LinearSde& system, const TimeGrid& grid) {
+  if (!system.has_additive()) return 0;
+  const detail::SerialBlas serial;
+  detail::require_positive("step", grid.step);
+  detail::require_positive("end_time", grid.end_time);
+  const double abscissa = std::isnan(grid.mean_square_abscissa) ? mean_square_abscissa(system, {.tolerance = 1e-3}).value
+                                                                : grid.mean_square_abscissa;
+  return detail::VarianceCheck(system, abscissa, grid.end_time, grid.records, {}).error(grid.scheme, grid.step);
+}
 
 double scheme_abscissa(const LinearSde& system, Scheme scheme, double step) {
   const detail::SerialBlas serial;
@@ -74,10 +104,11 @@ TimeGrid detail::plan_grid(const LinearSde& system, const StepOptions& options, 
   const double interval = options.end_time / static_cast<double>(records);
   const detail::SchemeRates rates(system, options.execution);
   const double tolerance = options.tolerance.value_or(default_tolerance(rates.least_size(), options.end_time));
-  const double steps =
-      static_cast<double>(records) *
-      (options.step ? steps_to_cover(interval, *options.step)
-                    : automatic_steps(longest, rates, {system, rates, options, records}, options, interval, tolerance));
+  double steps = options.step ? steps_to_cover(interval, *options.step)
+                    : automatic_steps(longest, rates, {system, rates, options, records}, options, interval, tolerance);
+  if (!options.step && system.has_additive())
+    steps = steps_for_variance(steps, system, rates.exact(), options, records, tolerance);
+  steps *= static_cast<double>(records);
   if (steps > kMostSteps) {
     throw std::invalid_argument(
         fmt::format("A path would take more than {:g} steps: {}, or a shorter end_time.", kMostSteps,

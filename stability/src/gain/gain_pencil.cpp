@@ -39,7 +39,7 @@ std::vector<double> GainPencil::gains_at(double level) const {
     // The roots at infinity, where L₁ is singular, come out as large as rounding makes them.
     if (root.imag() < 0 || root.imag() >= kNearlyReal * root.real() || root.real() * kEpsilon > 1e-3) continue;
     const double t = root.real() * sizes[0] / sizes[1];
-    gains.push_back(noise_ ? std::sqrt(t) : t);
+    gains.insert(gains.end(), root.imag() > 0 ? 2 : 1, noise_ ? std::sqrt(t) : t);
   }
   std::ranges::sort(gains);
   return gains;

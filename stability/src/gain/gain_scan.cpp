@@ -86,6 +86,7 @@ RateCurve& GainScan::scan(const GainGrid& grid, const std::vector<double>& extra
   scan_down(grid, start);
   scan_up(grid, start);
   sample_between_candidates();
+  if (complete_) look_beyond_candidates(grid);
   if (!complete_) look_far_ahead(grid);
   curve_.prove_ends_of_crossings();
   return curve_;
@@ -127,19 +128,36 @@ void GainScan::look_far_ahead(const GainGrid& grid) {
   while (gain < kFarthest * grid.dominant && curve_.sample_if_decided(gain)) gain *= 4;
 }
 
-/// The gains at which a level is an eigenvalue, in rising order from 0 to infinity.
-std::vector<double> GainScan::candidates(const std::vector<Design>& parts) const {
-  std::vector<double> roots{0, kInfinity};
+/// A part of the stabilizer that is very weak beside the rest acts at gains that the pencil cannot tell from infinity.
+/// They are probed up to where the rounding errors of its entries would act.
+void GainScan::look_beyond_candidates(const GainGrid& grid) {
+  constexpr double kStride = 16;
+  constexpr double kReach = 1e13;
+  for (double gain = kStride * curve_.samples().rbegin()->first; gain < kReach * grid.origin; gain *= kStride) {
+    if (curve_.sample_if_changed(gain) != RateCurve::Look::changed) continue;
+    complete_ = false;
+    curve_.sample_if_decided(kStride * gain);
+  }
+}
+
+GainScan::Candidates GainScan::candidates(const std::vector<Design>& parts) const {
+  constexpr double kClosePair = 1e-5;
+  Candidates found{{0, kInfinity}, {}};
   for (const Design& part : parts) {
     for (const Design& one : in_both_scalings(part)) {
       const GainPencil pencil(one, 0);
-      for (const double level : std::set(curve_.levels().begin(), curve_.levels().end()))
-        std::ranges::copy(pencil.gains_at(level), std::back_inserter(roots));
+      for (const double level : std::set(curve_.levels().begin(), curve_.levels().end())) {
+        const std::vector<double> roots = pencil.gains_at(level);
+        found.roots.insert(found.roots.end(), roots.begin(), roots.end());
+        for (std::size_t k = 1; k < roots.size(); ++k) {
+          if (roots[k] - roots[k - 1] < kClosePair * roots[k]) found.middles.push_back(0.5 * (roots[k - 1] + roots[k]));
+        }
+      }
       tick_(0);
     }
   }
-  std::ranges::sort(roots);
-  return roots;
+  std::ranges::sort(found.roots);
+  return found;
 }
 
 /// The abscissa passes a level only at a candidate. So one sample between each two shows all.
@@ -150,7 +168,7 @@ void GainScan::sample_between_candidates() {
   constexpr double kNarrowestWindow = 1e-3;
   const std::vector<Design> parts = independent_parts(design_, plant_);
   if (std::ranges::any_of(parts, [](const Design& part) { return part.plants()[0].size() > kLargestDense; })) return;
-  const std::vector<double> roots = candidates(parts);
+  const auto [roots, middles] = candidates(parts);
   complete_ = true;
   const double scanned = curve_.samples().rbegin()->first;
   for (std::size_t k = 0; k + 1 < roots.size(); ++k) {
@@ -162,6 +180,7 @@ void GainScan::sample_between_candidates() {
     if (curve_.sample_if_decided(gain) || (design_.is_skew() && gain > std::sqrt(kFarthest) * scanned)) continue;
     if (to - from > kNarrowestWindow * from) complete_ = false;
   }
+  for (const double gain : middles) curve_.sample_if_changed(gain);
 }
 
 /// For a large system, an estimate will do where it lies clearly above all levels. Empty if none can be had, and

@@ -40,7 +40,14 @@ class GainScan {
   void scan_down(const GainGrid& grid, int start);
   void scan_up(const GainGrid& grid, int start);
   void look_far_ahead(const GainGrid& grid);
-  [[nodiscard]] std::vector<double> candidates(const std::vector<Design>& parts) const;
+  void look_beyond_candidates(const GainGrid& grid);
+  struct Candidates {
+    /// The gains at which a level is an eigenvalue, in rising order from 0 to infinity.
+    std::vector<double> roots;
+    /// The middles of pairs of them that are too close for rounding to tell where each lies.
+    std::vector<double> middles;
+  };
+  [[nodiscard]] Candidates candidates(const std::vector<Design>& parts) const;
   void sample_between_candidates();
   std::optional<double> rough_sample(double gain);
 

@@ -66,6 +66,16 @@ bool RateCurve::sample_if_decided(double at) {
   return true;
 }
 
+RateCurve::Look RateCurve::sample_if_changed(double at) {
+  const Abscissa result = decide(at);
+  if (holds_a_level(result)) return Look::undecided;
+  const Abscissa& before = std::prev(samples_.upper_bound(at))->second;
+  const auto agrees = [&](double level) { return is_below(result, level) == is_below(before, level); };
+  if (std::ranges::all_of(levels_, agrees)) return Look::same;
+  samples_[at] = result;
+  return Look::changed;
+}
+
 std::vector<Crossing> RateCurve::crossings(double level, bool proven) {
   std::vector<Crossing> found;
   for (auto left = samples_.begin(), right = std::next(left); right != samples_.end(); left = right++) {

@@ -96,9 +96,8 @@ class ModalSearch {
       return result({Matrix::Zero(n, n), {}, target_}, abscissa_prover_.certificate(plant_));
     }
     std::optional<ModalDesign> best = plant_.noise().empty() ? by_groups() : by_groups_under_noise();
-    std::optional<ModalDesign> whole = by_whole(best);
-    if (whole) return std::move(*whole);
-    if (best) return std::move(*best);
+    if (std::optional<ModalDesign> whole = by_whole(best)) best = std::move(whole);
+    if (best) return smaller_plain(best->gain).value_or(std::move(*best));
     // The plain design's own search is the last resort, and says what can be reached if it fails too.
     const Design plain = plain_design(plant_, kind_);
     const Matrix matrix = least_gain(plain, target_, options_.execution) * plain.matrices()[0];
@@ -282,6 +281,25 @@ class ModalSearch {
       if (seems_to_reach(plain, gain, target_, abscissa_prover_)) return true;
     }
     return false;
+  }
+
+  /// The plain design of a small plant at its least gain, if that has a smaller norm and a certificate. It needs none of
+  /// our margins.
+  [[nodiscard]] std::optional<ModalDesign> smaller_plain(double norm) {
+    // Gains are found to about this part.
+    constexpr double kNoSaving = 1e-6;
+    if (plant_.size() > kLargestDense) return std::nullopt;
+    const Design plain = plain_design(plant_, kind_);
+    const double worth = (1 - kNoSaving) * norm / plain.norm(1);
+    if (!(GainPencil(plain, 0).least_gain(target_).value_or(kInfinity) < worth)) return std::nullopt;
+    const std::optional<double> gain = search_gains(plain, {.target = target_, .execution = options_.execution}).target_gain;
+    if (!gain || !(*gain < worth)) return std::nullopt;
+    const Matrix matrix = *gain * plain.matrices()[0];
+    const LinearSde system = closed(matrix);
+    if (abscissa_prover_.side_of(system, target_) != Side::above) return std::nullopt;
+    std::optional<Matrix> certificate = abscissa_prover_.certificate(system);
+    if (target_ <= 0 && !(certificate && passes_plain_check(system, *certificate))) return std::nullopt;
+    return result({matrix, {all_modes()}, target_}, std::move(certificate));
   }
 
   /// A design that stirs the whole plant, if that is better than the one by groups, or the plain design is.

@@ -33,8 +33,9 @@ class ExponentialLadder {
 
 class KrylovFlow {
  public:
-  KrylovFlow(const MomentOperator& op, double rate, Vector start, std::function<void()> pulse)
+  KrylovFlow(const MomentOperator& op, double rate, Vector start, std::function<void()> pulse, const Vector& forcing)
       : op_(op),
+        forcing_(forcing),
         pulse_(std::move(pulse)),
         methods_(methods_for(op)),
         resolvent_(make_resolvent(op, methods_[0])),
@@ -73,6 +74,17 @@ class KrylovFlow {
     return path;
   }
 
+  Solution solve(double shift, const Vector& right_side) {
+    if (forcing_.size() == 0) return resolvent_->solve(shift, right_side, 0.01 * kTolerance);
+    const Index size = forcing_.size();
+    const double last = right_side(size) / shift;
+    const Vector forced = right_side.head(size) + last * forcing_;
+    Solution found = resolvent_->solve(shift, forced, 0.01 * kTolerance * forced.norm());
+    found.x.conservativeResize(size + 1);
+    found.x(size) = last;
+    return found;
+  }
+
   bool attempt(double interval, Index count, const FlowVisitor& visit) {
     if (count > 4096) return false;
     const double offset = 10 / (interval * std::pow(static_cast<double>(count), 0.75));
@@ -82,7 +94,7 @@ class KrylovFlow {
     basis.col(0) = state_;
     for (Index size = 1; size <= kLargestSpace; ++size) {
       if (pulse_) pulse_();
-      Solution next = resolvent_->solve(rate_ + offset, basis.col(size - 1), 0.01 * kTolerance);
+      Solution next = solve(rate_ + offset, basis.col(size - 1));
       if (!next.converged) {
         if (methods_.size() > 1) resolvent_ = make_resolvent(op_, *methods_.erase(methods_.begin()));
         return false;
@@ -118,6 +130,7 @@ class KrylovFlow {
   }
 
   const MomentOperator& op_;
+  const Vector& forcing_;
   std::function<void()> pulse_;
   std::vector<Method> methods_;
   std::unique_ptr<Resolvent> resolvent_;
@@ -139,8 +152,8 @@ void follow_dense_flow(const Matrix& generator, Matrix start, Index intervals, c
 }
 
 bool follow_krylov_flow(const MomentOperator& op, double rate, double interval, Vector start, Index intervals,
-                        const FlowVisitor& visit, const std::function<void()>& pulse) {
-  return KrylovFlow(op, rate, std::move(start), pulse).advance(interval, intervals, visit);
+                        const FlowVisitor& visit, const std::function<void()>& pulse, const Vector& forcing) {
+  return KrylovFlow(op, rate, std::move(start), pulse, forcing).advance(interval, intervals, visit);
 }
 
 }  // namespace noisestab::detail

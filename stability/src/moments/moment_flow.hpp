@@ -17,8 +17,8 @@ void follow_dense_flow(const Matrix& generator, Matrix start, Index intervals, c
 
 /// For G = L − rate, where `rate` is about the abscissa of L, without forming a matrix. It projects on Krylov spaces of
 /// (s − L)⁻¹, so stiffness costs nothing. Each interval is accurate to about 1e-7; it stops and returns false where
-/// that cannot be had.
+/// that cannot be had. With a `forcing` F, the state is (X, c), and follows X′ = GX + cF and c′ = −rate·c.
 bool follow_krylov_flow(const MomentOperator& op, double rate, double interval, Vector start, Index intervals,
-                        const FlowVisitor& visit, const std::function<void()>& pulse = {});
+                        const FlowVisitor& visit, const std::function<void()>& pulse = {}, const Vector& forcing = {});
 
 }  // namespace noisestab::detail

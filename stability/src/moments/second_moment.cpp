@@ -5,6 +5,7 @@
 
 #include "model/checks.hpp"
 #include "moments/block_flow.hpp"
+#include "moments/forced_flow.hpp"
 #include "moments/moment_flow.hpp"
 #include "moments/series_flow.hpp"
 #include "operator/scaling.hpp"
@@ -120,52 +121,107 @@ void improve(SecondMomentCurve& curve, const Flow& flow, const LinearSde& system
   }
 }
 
-}  // namespace
-}  // namespace detail
+/// Adds two errors that all runs make alike, so that no comparison shows them.
+void add_shared_errors(SecondMomentCurve& curve, const LinearSde& system, double interval, double largest_start,
+                       const std::function<double()>& abscissa) {
+  // Each radian of an oscillation rounds its amplitude, for as long as the mode counts.
+  const ComplexVector modes = eigenvalues(system.ito_drift());
+  const double top = modes.real().maxCoeff();
+  // What underflows at the start may grow at the system's own rate, until it outweighs a value this far below that.
+  const double underflow = std::log(1e-250) + 2 * std::log(largest_start);
+  double fastest = 2 * norm_bound(system.ito_drift());
+  for (const Matrix& channel : system.noise()) fastest += std::pow(norm_bound(channel), 2);
+  for (Index k = 1; k < curve.errors.size(); ++k) {
+    const double time = interval * static_cast<double>(k);
+    for (const std::complex<double> mode : modes)
+      curve.errors(k) = std::max(curve.errors(k), kEpsilon * mode.imag() * std::min(time, 1 / (top - mode.real())));
+    const double above = curve.log_mean_square(k) - underflow;
+    if (above < fastest * time && above < abscissa() * time) curve.errors(k) = kInfinity;
+    curve.errors(k) = std::max(curve.errors(k), curve.errors(k - 1));
+  }
+}
 
-SecondMomentCurve exact_second_moment(const LinearSde& whole, const SecondMomentOptions& options) {
+/// The part of E|x|² that the start E xxᵀ = start·startᵀ leaves or, if `forced`, that the noise start·dV adds.
+SecondMomentCurve partial_curve(const LinearSde& whole, Matrix start, bool forced, const SecondMomentOptions& options) {
   // The series comes first if it takes a fraction of a second, and last if it takes some ten seconds.
   constexpr double kLittleWork = 3e9;
   constexpr double kMostWork = 2e11;
+  const std::vector<Index> states = reached_states(whole, start);
+  const LinearSde system = restricted(whole, states);
+  start = Matrix(start(states, Eigen::all));
+
+  const auto pulse = pulse_of(options.execution);
+  std::optional<double> known_abscissa;
+  const auto abscissa = [&] {
+    if (!known_abscissa) known_abscissa = mean_square_abscissa(system, {1e-5, options.execution}).value;
+    return *known_abscissa;
+  };
+  const Flow stiff = [&](const LinearSde& one, const Matrix& from, double interval, Index intervals) {
+    return (forced ? follow_forced_flow : follow_stiff_flow)(one, abscissa(), from, interval, intervals, pulse);
+  };
+  const Flow series = [&](const LinearSde& one, const Matrix& from, double interval, Index intervals) {
+    return follow_series_flow(one, from, interval, intervals, pulse);
+  };
+  const double work = forced ? kInfinity : series_flow_work(system, options.end_time);
+  std::vector flows{stiff};
+  if (work <= kMostWork)
+    flows.insert(work <= kLittleWork && whole.size() > kLargestDense ? flows.begin() : flows.end(), series);
+
+  SecondMomentCurve curve{Vector::Zero(options.records + 1), Vector::Constant(options.records + 1, kInfinity)};
+  curve.errors(0) = 0;
+  if (forced) curve.log_mean_square(0) = -kInfinity;
+  const double interval = options.end_time / static_cast<double>(options.records);
+  for (const Flow& flow : flows) {
+    if (curve.errors.maxCoeff() > kAccuracy) improve(curve, flow, system, start, interval);
+  }
+  add_shared_errors(curve, system, interval, max_abs(start) * (forced ? std::sqrt(interval) : 1), abscissa);
+  return curve;
+}
+
+/// Each part's error counts with its share of the sum.
+void add_curve(SecondMomentCurve& sum, const SecondMomentCurve& part) {
+  for (Index k = 1; k < sum.errors.size(); ++k) {
+    const auto [first, second] = std::pair(sum.log_mean_square(k), part.log_mean_square(k));
+    const double total = std::max(first, second) + std::log1p(std::exp(-std::abs(first - second)));
+    const auto share = [&](double logarithm, double error) { return error * std::exp(logarithm + error - total); };
+    sum.errors(k) = std::max(sum.errors(k - 1), share(first, sum.errors(k)) + share(second, part.errors(k)));
+    sum.log_mean_square(k) = total;
+  }
+}
+
+}  // namespace
+}  // namespace detail
+
+SecondMomentCurve exact_second_moment(const LinearSde& system, const SecondMomentOptions& options) {
   const detail::SerialBlas serial;
-  const Index n = whole.size();
+  const Index n = system.size();
   detail::require_positive("end_time", options.end_time);
   detail::require_positive("records", static_cast<double>(options.records));
+  detail::require_initial(options.initial, n, system.has_additive());
   const bool sphere = options.initial.size() == 0;
-  if (!sphere) detail::require_state("initial", options.initial, n);
 
   // E xxᵀ starts as length²·start·startᵀ.
   const double length = sphere ? 1 : options.initial.stableNorm();
-  Matrix start = sphere ? Matrix(Matrix::Identity(n, n) / std::sqrt(n)) : Matrix(options.initial / length);
-  const std::vector<Index> states = detail::reached_states(whole, start);
-  const LinearSde system = detail::restricted(whole, states);
-  start = Matrix(start(states, Eigen::all));
-
-  const auto pulse = detail::pulse_of(options.execution);
-  std::optional<double> abscissa;
-  const detail::Flow stiff = [&](const LinearSde& one, const Matrix& from, double interval, Index intervals) {
-    if (!abscissa) abscissa = mean_square_abscissa(system, {1e-5, options.execution}).value;
-    return detail::follow_stiff_flow(one, *abscissa, from, interval, intervals, pulse);
-  };
-  const detail::Flow series = [&](const LinearSde& one, const Matrix& from, double interval, Index intervals) {
-    return detail::follow_series_flow(one, from, interval, intervals, pulse);
-  };
-  const double work = detail::series_flow_work(system, options.end_time);
-  std::vector flows{stiff};
-  if (work <= kMostWork)
-    flows.insert(work <= kLittleWork && n > detail::kLargestDense ? flows.begin() : flows.end(), series);
-
-  SecondMomentCurve curve{Vector::Zero(options.records + 1), Vector::Constant(options.records + 1, detail::kInfinity)};
-  curve.errors(0) = 0;
-  const double interval = options.end_time / static_cast<double>(options.records);
-  for (const detail::Flow& flow : flows) {
-    if (curve.errors.maxCoeff() > detail::kAccuracy) detail::improve(curve, flow, system, start, interval);
+  SecondMomentCurve curve;
+  if (length > 0) {
+    curve = detail::partial_curve(
+        system, sphere ? Matrix(Matrix::Identity(n, n) / std::sqrt(n)) : Matrix(options.initial / length), false, options);
+    curve.log_mean_square.array() += 2 * std::log(length);
   }
+  if (system.has_additive()) {
+    SecondMomentCurve forced = detail::partial_curve(system, system.additive(), true, options);
+    if (length > 0) {
+      detail::add_curve(curve, forced);
+    } else {
+      curve = std::move(forced);
+    }
+  }
+
   const Index known = (curve.errors.array() <= detail::kAccuracy).count();
-  curve.log_mean_square.array() += 2 * std::log(length);
   curve.log_mean_square.tail(options.records + 1 - known).setConstant(detail::kNaN);
   if (known <= options.records) {
-    curve.unavailable = fmt::format("from t = {:.4g} on, {}", interval * static_cast<double>(known),
+    curve.unavailable = fmt::format("from t = {:.4g} on, {}",
+                                    options.end_time * static_cast<double>(known) / static_cast<double>(options.records),
                                     std::isfinite(curve.errors(known)) ? "rounding errors change it by more than 1e-6"
                                                                        : "no method follows it in double precision");
   }

@@ -35,11 +35,11 @@ Matrix combination(const std::vector<Matrix>& matrices, const Vector& weights) {
 }
 
 CouplingSearch::CouplingSearch(const std::vector<LinearSde>& plants, StabilizerKind kind,
-                               const std::vector<Matrix>& basis, const std::vector<double>& rates, double target)
+                               const std::vector<Matrix>& basis, const std::vector<double>& rates, double target, bool balanced)
     : kind_(kind), target_(target) {
   double speed = std::abs(target);
   for (std::size_t k = 0; k < plants.size(); ++k) {
-    const Vector scales = drift_scales(plants[k].drift());
+    const Vector scales = balanced ? drift_scales(plants[k].drift()) : Vector::Ones(plants[k].size());
     const auto moved = [&](std::vector<Matrix> matrices) {
       for (Matrix& matrix : matrices) matrix = similar(matrix, scales);
       return matrices;

@@ -7,9 +7,10 @@ namespace noisestab::detail {
 /// A local search among the combinations of orthonormal matrices, from one direction. Nothing here is proven.
 class CouplingSearch {
  public:
-  /// `rates` are the plants' own mean-square abscissae, of which one at least misses the target.
+  /// `rates` are the plants' own mean-square abscissae, of which one at least misses the target. If `balanced`, the
+  /// search works in the coordinates that suit each drift, and else in those given, which suit the couplings.
   CouplingSearch(const std::vector<LinearSde>& plants, StabilizerKind kind, const std::vector<Matrix>& basis,
-                 const std::vector<double>& rates, double target);
+                 const std::vector<double>& rates, double target, bool balanced);
 
   struct Ends {
     /// Short points that seem to reach the target, or nearly so; else the one with the lowest rate.
@@ -22,7 +23,7 @@ class CouplingSearch {
   [[nodiscard]] Vector steepest_rotation() const;
 
  private:
-  /// A plant and the basis, in the coordinates that suit its drift.
+  /// A plant and the basis, in the coordinates of the search.
   struct ScaledPlant {
     LinearSde plant;
     std::vector<Matrix> basis;

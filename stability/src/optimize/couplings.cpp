@@ -8,6 +8,7 @@
 #include "design/plants.hpp"
 #include "linalg/random_matrices.hpp"
 #include "model/checks.hpp"
+#include "operator/scaling.hpp"
 #include "optimize/coupling_search.hpp"
 #include "proof/out_of_reach.hpp"
 #include "runtime/job.hpp"
@@ -132,11 +133,14 @@ class CouplingProblem {
       const Vector tiny = Vector::Constant(1, std::numeric_limits<double>::min());
       return kind_ == StabilizerKind::noise ? std::vector{tiny} : std::vector<Vector>{tiny, -tiny};
     }
-    const CouplingSearch search(plants_, kind_, span_.basis, rates_, target);
-    const std::vector<Vector> starts = directions(search);
-    std::vector<CouplingSearch::Ends> ends(starts.size());
-    parallel_for(std::ssize(starts), options_.execution,
-                 [&](Index k, const Tick& tick) { ends[k] = search.search_from(starts[k], tick); });
+    std::vector<CouplingSearch> searches{{plants_, kind_, span_.basis, rates_, target, true}};
+    if (std::ranges::any_of(plants_, [](const LinearSde& plant) { return !drift_scales(plant.drift()).isOnes(0); }))
+      searches.emplace_back(plants_, kind_, span_.basis, rates_, target, false);
+    const std::vector<Vector> starts = directions(searches[0]);
+    std::vector<CouplingSearch::Ends> ends(searches.size() * starts.size());
+    parallel_for(std::ssize(ends), options_.execution, [&](std::size_t k, const Tick& tick) {
+      ends[k] = searches[k / starts.size()].search_from(starts[k % starts.size()], tick);
+    });
     std::vector<Vector> points;
     std::vector<std::pair<double, Vector>> others;
     for (const CouplingSearch::Ends& end : ends) {
@@ -182,11 +186,20 @@ class CouplingProblem {
 
 CouplingDesign design_couplings(const std::vector<LinearSde>& plants, StabilizerKind kind,
                                 const std::vector<Matrix>& couplings, const CouplingOptions& options) {
+  // Beyond this, weights and gains overflow.
+  constexpr double kLargest = 1e250;
   const detail::SerialBlas serial;
   detail::require_plants(plants);
-  for (std::size_t k = 0; k < couplings.size(); ++k)
+  for (std::size_t k = 0; k < couplings.size(); ++k) {
     detail::require_matrix(fmt::format("Coupling {}", k + 1), couplings[k], plants[0].size());
-  if (options.target) detail::require_finite("The target", *options.target);
+    if (const double size = detail::max_abs(couplings[k]); size > kLargest || (size > 0 && size < 1 / kLargest)) {
+      throw std::invalid_argument(fmt::format(
+          "Coupling {} has entries up to {:.3g}: scale it to between 1e-250 and 1e250, which changes only its weight.",
+          k + 1, size));
+    }
+  }
+  if (options.target && !(std::abs(*options.target) < kLargest))
+    throw std::invalid_argument(fmt::format("The target is {}: it must be below 1e250 in size.", *options.target));
   if (options.starts) detail::require_positive("starts", *options.starts);
 
   const auto best = detail::once([&] {

@@ -2,6 +2,7 @@
 
 #include <noisestab/stability/gain.hpp>
 #include <noisestab/stability/second_moment.hpp>
+#include <noisestab/stability/stationary.hpp>
 
 #include "runtime/job.hpp"
 
@@ -22,6 +23,9 @@ inline void transfer(Archive& archive, GainSearch& s) {
 inline void transfer(Archive& archive, SecondMomentCurve& c) {
   archive(c.log_mean_square);
   if (!archive.ended()) archive(c.errors, c.unavailable);
+}
+inline void transfer(Archive& archive, StationaryCovariance& s) {
+  archive(s.covariance, s.mean_square, s.bounds.lower, s.bounds.upper, s.residual);
 }
 
 /// A ModalDesign without its plant.

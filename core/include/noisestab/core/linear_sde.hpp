@@ -9,6 +9,8 @@ namespace noisestab {
 enum class Calculus { ito, stratonovich };
 
 /// dx = A x dt + Σ Nₖ x dWₖ with independent Wiener processes Wₖ, in the Itô or the Stratonovich sense.
+/// It may also have additive noise, + B dV. Abscissae, exponents and stabilizers do not depend on that: they are those of
+/// the difference between two solutions under the same noise.
 /// The constructors throw std::invalid_argument unless all matrices are finite, square and of one size n ≥ 1.
 class LinearSde {
  public:
@@ -17,12 +19,17 @@ class LinearSde {
   LinearSde(const Eigen::MatrixBase<Derived>& drift) : LinearSde(Matrix(drift), {}, Calculus::stratonovich) {}
 
   LinearSde(Matrix drift, std::vector<Matrix> noise, Calculus calculus);
+  /// `additive` is B, with n rows and a column for each Wiener process in V, or empty.
+  LinearSde(Matrix drift, std::vector<Matrix> noise, Calculus calculus, Matrix additive);
 
   [[nodiscard]] Index size() const { return drift_.rows(); }
   /// A as given.
   [[nodiscard]] const Matrix& drift() const { return drift_; }
   [[nodiscard]] const std::vector<Matrix>& noise() const { return noise_; }
   [[nodiscard]] Calculus calculus() const { return calculus_; }
+  /// Empty if there is none, or if it is zero.
+  [[nodiscard]] const Matrix& additive() const { return additive_; }
+  [[nodiscard]] bool has_additive() const { return additive_.size() > 0; }
 
   /// The drift of the same process in either calculus. The Itô drift is the Stratonovich drift plus ½ Σ Nₖ².
   [[nodiscard]] Matrix ito_drift() const;
@@ -36,6 +43,7 @@ class LinearSde {
   std::vector<Matrix> noise_;
   Calculus calculus_;
   std::shared_ptr<const GivenTerms> given_;
+  Matrix additive_;
 };
 
 }  // namespace noisestab

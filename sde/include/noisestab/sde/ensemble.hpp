@@ -13,7 +13,7 @@ struct EnsembleOptions {
   std::optional<double> step{};
   std::optional<double> tolerance{};
   std::optional<Index> records{};
-  /// x(0). Empty means uniform on the unit sphere.
+  /// x(0). Empty means uniform on the unit sphere. With additive noise it may be zero.
   Vector initial{};
   /// How many paths, from the first, are returned whole.
   Index keep_paths = 5;
@@ -64,6 +64,8 @@ struct Ensemble {
   /// The largest estimated error of the exact logarithms that are given, and why the others are NaN, if any are.
   double exact_error = 0;
   std::string exact_unavailable{};
+  /// As scheme_variance_error gives it.
+  double variance_error = 0;
 };
 
 /// Simulates paths across vector lanes and threads. Memory does not grow with the number of paths or steps, and the

@@ -40,6 +40,7 @@ struct StepOptions {
   /// The largest step to take. Empty chooses one from `tolerance`.
   std::optional<double> step{};
   /// For an automatic step, the error allowed in the mean-square abscissa α. Empty means 0.001·max(|α|, 1/end_time).
+  /// The variance from additive noise may be off by the part tolerance·end_time, or tolerance/|α| if α < −1/end_time.
   std::optional<double> tolerance{};
   /// Equal intervals that the steps must fit. Empty means 100, or one for each step where `step` gives fewer.
   std::optional<Index> records{};
@@ -69,6 +70,10 @@ struct TimeGrid {
 
 /// The steps that a simulation would take. Throws std::invalid_argument if there would be more than 1e15.
 [[nodiscard]] TimeGrid plan_steps(const LinearSde& system, const StepOptions& options);
+
+/// By what part the steps miss the variance that additive noise builds up; 0 without any. It is the largest error over
+/// the time of one record, of the whole run, and for a stable system in the stationary state. NaN if it cannot be found.
+[[nodiscard]] double scheme_variance_error(const LinearSde& system, const TimeGrid& grid);
 
 /// The vector instructions that simulations use on this machine, such as "AVX2".
 [[nodiscard]] std::string instruction_set();

@@ -9,7 +9,7 @@ struct SecondMomentOptions {
   double end_time = 1;
   /// The number of equal intervals.
   Index records = 100;
-  /// x(0). Empty means uniform on the unit sphere.
+  /// x(0). Empty means uniform on the unit sphere. With additive noise it may be zero.
   Vector initial{};
   Execution execution{};
 };

@@ -1,0 +1,85 @@
+#include "config/matrix_recipe.hpp"
+
+#include <fmt/format.h>
+
+#include "config/config_writer.hpp"
+
+namespace noisestab::app {
+namespace {
+
+using Part = MatrixRecipe::Part;
+
+void add_scaled(double factor, const Matrix& matrix, Matrix& sum) {
+  if (factor != 0 && matrix.size() > 0) sum += factor * matrix;
+}
+
+void add_recipe(const MatrixRecipe& recipe, std::complex<double> factor, Part wanted, Evaluator& evaluator, MatrixData& sum) {
+  for (const MatrixRecipe::Term& term : recipe.terms) {
+    if (term.part >= Part::stiffness && term.part != wanted) continue;
+    std::complex<double> own = term.part == Part::imag ? std::complex(-factor.imag(), factor.real()) : factor;
+    if (const auto& times = term.times) own = times->expression ? own * evaluator(*times->expression) : own * times->value;
+    add_recipe(term.matrix, own, wanted, evaluator, sum);
+  }
+  add_scaled(factor.real(), recipe.values.real, sum.real);
+  add_scaled(factor.imag(), recipe.values.real, sum.imag);
+  add_scaled(factor.real(), recipe.values.imag, sum.imag);
+  add_scaled(-factor.imag(), recipe.values.imag, sum.real);
+  for (const auto& [row, col, expression] : recipe.entries) {
+    const double value = evaluator(expression);
+    sum.real(row, col) += factor.real() * value;
+    if (factor.imag() != 0) sum.imag(row, col) += factor.imag() * value;
+  }
+}
+
+std::string written_factor(const Factor& factor, const Expressions& expressions) {
+  if (factor.expression) return toml_value(expressions.text(*factor.expression));
+  const std::complex<double> value = factor.value;
+  return value.imag() == 0 ? toml_value(value.real()) : fmt::format("\"{}{:+}i\"", value.real(), value.imag());
+}
+
+}  // namespace
+
+MatrixData MatrixRecipe::evaluate(Evaluator& evaluator, Part part) const {
+  MatrixData sum;
+  sum.real.setZero(rows, cols);
+  if (is_complex) sum.imag.setZero(rows, cols);
+  add_recipe(*this, 1, part, evaluator, sum);
+  return sum;
+}
+
+std::string MatrixRecipe::written(const Expressions& expressions, ConfigWriter& writer, const std::string& stem) const {
+  if (!terms.empty()) {
+    std::vector<std::string> tables;
+    for (const auto& [part, matrix, times] : terms) {
+      const std::string own_stem = terms.size() == 1 ? stem : fmt::format("{}_{}", stem, tables.size() + 1);
+      tables.push_back(fmt::format("{{ {} = {}{} }}", kPartKeys[static_cast<std::size_t>(part)],
+                                   matrix.written(expressions, writer, own_stem),
+                                   times ? ", times = " + written_factor(*times, expressions) : ""));
+    }
+    return tables.size() == 1 ? tables[0] : fmt::format("[{}]", fmt::join(tables, ", "));
+  }
+  if (entries.empty() && writer.needs_file(rows, cols)) return writer.file(values.real, &values.imag, stem);
+  std::string text = "[\n";
+  auto entry = entries.begin();
+  for (Index row = 0; row < rows; ++row) {
+    std::vector<std::string> cells(cols);
+    for (Index col = 0; col < cols; ++col) {
+      Factor factor{values.at(row, col)};
+      if (entry != entries.end() && entry->row == row && entry->col == col) factor.expression = entry++->expression;
+      cells[col] = written_factor(factor, expressions);
+    }
+    text += fmt::format("  [{}],\n", fmt::join(cells, ", "));
+  }
+  return text + "]";
+}
+
+std::string written_list(const std::vector<MatrixRecipe>& recipes, const Expressions& expressions, ConfigWriter& writer,
+                         const std::string& stem) {
+  std::vector<std::string> items;
+  items.reserve(recipes.size());
+  for (const MatrixRecipe& recipe : recipes)
+    items.push_back(recipe.written(expressions, writer, fmt::format("{}_{}", stem, items.size() + 1)));
+  return fmt::format("[{}]", fmt::join(items, ", "));
+}
+
+}  // namespace noisestab::app

@@ -1,0 +1,62 @@
+#pragma once
+
+#include "config/expressions.hpp"
+#include "formats/matrix_data.hpp"
+
+namespace noisestab::app {
+
+class ConfigWriter;
+
+/// A number in a config: as it stands, or as an expression.
+struct Factor {
+  std::complex<double> value = 1;
+  std::optional<std::size_t> expression{};
+};
+
+/// A matrix as a config gives it: by its entries, or as a sum of scaled matrices.
+struct MatrixRecipe {
+  /// The key under which a term has its matrix. The last two are changes of a second-order system's matrices.
+  enum class Part { matrix, real, imag, stiffness, damping };
+  static constexpr std::array<std::string_view, 5> kPartKeys{"matrix", "real", "imag", "stiffness", "damping"};
+
+  struct Entry {
+    Index row;
+    Index col;
+    std::size_t expression;
+  };
+  struct Term;
+
+  /// Whether it is just real numbers.
+  [[nodiscard]] bool is_plain() const { return terms.empty() && entries.empty() && !is_complex; }
+
+  /// Complex if `is_complex`. If it is `in_parts`, `part` picks the stiffness or the damping.
+  /// Throws InputError if an expression is not finite.
+  [[nodiscard]] MatrixData evaluate(Evaluator& evaluator, Part part = Part::matrix) const;
+
+  /// As TOML. `stem` names the files that it needs.
+  [[nodiscard]] std::string written(const Expressions& expressions, ConfigWriter& writer, const std::string& stem) const;
+
+  Index rows = 0;
+  Index cols = 0;
+  bool is_complex = false;
+  /// Whether it consists of changes of the stiffness and the damping.
+  bool in_parts = false;
+
+  /// Zero where there is an expression.
+  MatrixData values{};
+  std::vector<Entry> entries{};
+  /// If there are any, there are no values.
+  std::vector<Term> terms{};
+};
+
+struct MatrixRecipe::Term {
+  Part part = Part::matrix;
+  MatrixRecipe matrix;
+  std::optional<Factor> times{};
+};
+
+/// A list of them as TOML.
+[[nodiscard]] std::string written_list(const std::vector<MatrixRecipe>& recipes, const Expressions& expressions,
+                                       ConfigWriter& writer, const std::string& stem);
+
+}  // namespace noisestab::app

@@ -1,0 +1,50 @@
+#pragma once
+
+#include "config/gain_list.hpp"
+#include "study/experiment.hpp"
+
+namespace noisestab::app {
+
+struct ParameterAxis {
+  std::string name;
+  /// Its position among the parameters; empty for the stabilizer's gain.
+  std::optional<std::size_t> parameter;
+  GainRange range;
+
+  [[nodiscard]] ChartAxis axis() const { return {range.from, range.to, range.points, range.logarithmic}; }
+};
+
+/// What a chart shows, for its words and its figure.
+struct ChartView {
+  const std::string& system;
+  const StabilityChart& chart;
+  ChartQuantity quantity;
+  /// One or two, and the config's own value on each.
+  const std::vector<ParameterAxis>& axes;
+  std::vector<double> own_values;
+};
+
+/// [chart]: the stable region of every system over one or two parameters.
+class ChartExperiment final : public Experiment {
+ public:
+  ChartExperiment(TableReader& table, const Config& config);
+
+  void write_keys(ConfigWriter& writer) const override;
+  [[nodiscard]] Footprint footprint(const Config& config, int threads) const override;
+  void preview(const Plan& plan, Preview& preview) const override;
+  void run(const Plan& plan, const Stages& stages, Analysis& analysis) override;
+  void summarize(const Plan& plan, nlohmann::ordered_json& list) const override;
+  void report(const Plan& plan, const Analysis& analysis, Report& report) const override;
+
+ private:
+  [[nodiscard]] Index point_count() const;
+
+  std::vector<ParameterAxis> axes_;
+  ChartOptions options_;
+  /// Parallel to the systems.
+  std::vector<StabilityChart> charts_;
+};
+
+[[nodiscard]] Plot chart_plot(const ChartView& view);
+
+}  // namespace noisestab::app

@@ -1,0 +1,133 @@
+#include <fmt/format.h>
+
+#include "report/phrases.hpp"
+#include "study/verdict.hpp"
+
+namespace noisestab::app {
+namespace {
+
+bool changes(const MatrixRecipe& recipe, MatrixRecipe::Part part) {
+  return std::ranges::any_of(recipe.terms, [&](const MatrixRecipe::Term& term) { return term.part == part || changes(term.matrix, part); });
+}
+
+std::string second_order_equation(const Model& model) {
+  const bool several = model.noise.size() > 1;
+  const auto coefficient = [&](std::string_view letter, bool own, MatrixRecipe::Part part) {
+    const bool noisy = std::ranges::any_of(model.noise, [&](const MatrixRecipe& channel) { return changes(channel, part); });
+    const std::string noise = several ? fmt::format("Σ {}ₖ Wₖ′", letter) : fmt::format("{}₁ W′", letter);
+    return own && noisy ? fmt::format("({} + {})", letter, noise) : noisy ? noise : own ? std::string(letter) : "";
+  };
+  const std::string damping = coefficient("C", model.damping.has_value(), MatrixRecipe::Part::damping);
+  const bool force = model.additive && (model.additive->rows == model.size() || model.additive->rows * model.additive->cols == model.size());
+  const bool on_state = (model.additive && !force) || !std::ranges::all_of(model.noise, &MatrixRecipe::in_parts);
+  return fmt::format("{}q″ + {}{} q = {}, with x = (q, q′){}", model.mass ? "M " : "", damping.empty() ? "" : damping + " q′ + ",
+                     coefficient("K", true, MatrixRecipe::Part::stiffness), force ? "B V′" : "0",
+                     on_state ? ", and noise that acts on x" : "");
+}
+
+std::string equation_of(const SystemConfig& system) {
+  const Model* model = system.model.get();
+  const std::size_t channels = model != nullptr ? model->noise.size() : system.plant.noise().size();
+  const bool ito = system.plant.calculus() == Calculus::ito;
+  std::string text;
+  if (model != nullptr && model->is_second_order) {
+    text = second_order_equation(*model);
+  } else {
+    const char* times = ito ? " " : "∘";
+    text = fmt::format("{}dx = A x dt{}{}", model != nullptr && model->mass ? "E " : "",
+                       channels == 0 ? "" : channels == 1 ? fmt::format(" + N x{}dW", times) : fmt::format(" + Σ Nₖ x{}dWₖ", times),
+                       model != nullptr && model->additive ? " + B dV" : "");
+  }
+  if (channels == 0) return text;
+  return fmt::format("{}; {} of white noise{}, in the {} sense", text, counted(static_cast<std::int64_t>(channels), "channel"),
+                     channels == 1 ? "" : model != nullptr && model->correlation ? ", correlated" : ", independent", ito ? "Itô" : "Stratonovich");
+}
+
+std::string conversions_of(const SystemConfig& system, double condition) {
+  if (!system.is_converted()) return "as given";
+  const Model& model = *system.model;
+  std::vector<std::string> steps;
+  if (model.is_second_order) steps.emplace_back("in first order");
+  if (model.mass) steps.push_back(fmt::format("divided by the mass (condition {})", typeset(condition, 2)));
+  if (model.is_complex) steps.emplace_back("in the real form (Re x, Im x)");
+  if (model.correlation) steps.push_back("with " + counted(std::ssize(system.plant.noise()), "independent channel"));
+  if (model.neutral) steps.push_back("less " + counted(system.state_size() - system.plant.size(), "neutral direction"));
+  return fmt::format("{}", fmt::join(steps, ", "));
+}
+
+/// What the bounds cover, and what the conversions mean for the results.
+std::string coverage_of(const Config& config) {
+  const auto any = [&](const auto& test) {
+    return std::ranges::any_of(config.systems, [&](const SystemConfig& system) { return system.model && test(*system.model); });
+  };
+  if (!any([](const Model&) { return true; })) return "The bounds hold for the numbers as given.";
+  if (!any([](const Model& model) { return model.is_converted(); }))
+    return "The bounds hold for the matrices as evaluated in double precision.";
+  std::string text =
+      "The bounds and certificates hold for the studied matrices, as rounded to doubles; the files first_order_* have "
+      "them. They do not cover the rounding of the conversion itself, which moves each entry by a few units of the last "
+      "digit.";
+  if (any([](const Model& model) { return model.neutral.has_value(); }))
+    text += " Here |x| is the distance from the span of the neutral directions. Motion within that span is left out, even if it grows.";
+  if (config.stabilizer) text += " The stabilizer M is given in the studied coordinates.";
+  return text;
+}
+
+void report_stationary(const Plan& plan, const Analysis& analysis, Report& report) {
+  constexpr double kClose = 1e-6;
+  std::vector<TableRow> rows;
+  for (std::size_t k = 0; k < analysis.stationary.size(); ++k) {
+    if (!plan.design.plants()[k].has_additive()) continue;
+    const std::optional<StationaryCovariance>& found = analysis.stationary[k];
+    const std::string label = plan.label(k, plan.gain);
+    if (!found) {
+      const bool stable = analysis.systems[k].mean_square.verdict == Verdict::stable;
+      report.findings.push_back(fmt::format("{}: no stationary E|x|² is given, since {}.", label,
+                                            stable ? "it could not be solved for" : "the system is not proven stable"));
+      if (stable) report.warnings.push_back({"wide_bounds", report.findings.back()});
+      rows.push_back({plan.name(k), "none", "", ""});
+      continue;
+    }
+    const auto [lower, upper] = found->bounds;
+    const Abscissa level{found->mean_square, found->bounds, Verdict::unstable};
+    report.findings.push_back(fmt::format("{}: E|x|² tends to {}.", label, rate_in_words(level)));
+    if (!(upper - lower <= kClose * found->mean_square)) {
+      report.warnings.push_back({"wide_bounds", fmt::format("{}: the stationary E|x|² is only proven to lie between {:.9g} and {:.9g}.", label, lower, upper)});
+    }
+    rows.push_back({plan.name(k), typeset_rate(level), typeset_bounds(found->bounds), typeset(found->residual, 2)});
+  }
+  if (rows.empty()) return;
+  report.page.element("h2", "Stationary state");
+  report.page.element("p",
+      "Under additive noise, E xxᵀ of a stable system tends to one covariance from any start. The files "
+      "stationary_covariance_* hold it. The residual is that of its equation, relative to the size of the terms.");
+  report.page.table({"System", "Stationary E|x|²", "Proven bounds", "Residual"}, rows);
+}
+
+}  // namespace
+
+void report_equations(const Plan& plan, const Analysis& analysis, Report& report) {
+  // Beyond this, rounding errors in the mass itself reach the sixth digit.
+  constexpr double kIllConditioned = 1e10;
+  const Config& config = plan.config;
+  Evaluator evaluator(*config.expressions);
+  std::vector<TableRow> rows;
+  for (const SystemConfig& system : config.systems) {
+    const double condition = system.model ? system.model->condition(evaluator) : 1;
+    rows.push_back({system.name, equation_of(system), conversions_of(system, condition)});
+    if (condition < kIllConditioned) continue;
+    report.warnings.push_back({"ill_conditioned_mass",
+         fmt::format("{}: the mass has the condition {:.2g}, so an error in the last digit of its entries can change the "
+                     "studied matrices by that many units. The bounds do not cover this.", system.name, condition)});
+  }
+  std::vector<std::string> values;
+  for (const Expressions::Parameter& parameter : config.expressions->parameters())
+    values.push_back(fmt::format("{}\u00a0=\u00a0{}", parameter.name, typeset(evaluator.parameter(values.size()))));
+
+  report.page.element("h2", "The equation");
+  report.page.table({"System", "Equation", "Studied"}, rows);
+  report.page.element("p", (values.empty() ? "" : fmt::format("The parameters are {}. ", fmt::join(values, ", "))) + coverage_of(config));
+  report_stationary(plan, analysis, report);
+}
+
+}  // namespace noisestab::app

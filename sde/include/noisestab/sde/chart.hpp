@@ -1,0 +1,89 @@
+#pragma once
+
+#include <cstdint>
+#include <noisestab/stability/abscissa.hpp>
+#include <optional>
+#include <string>
+#include <vector>
+
+namespace noisestab {
+
+/// Evenly spaced values of a parameter, both ends among them.
+struct ChartAxis {
+  double from = 0;
+  double to = 1;
+  Index points = 50;
+  bool logarithmic = false;
+
+  /// From `from` at the fraction 0 to `to` at 1.
+  [[nodiscard]] double at(double fraction) const;
+  [[nodiscard]] std::vector<double> values() const;
+};
+
+enum class ChartQuantity {
+  mean_square,  ///< The growth rate of E|x|², with proven bounds.
+  almost_sure,  ///< The top Lyapunov exponent, with estimated bounds.
+};
+
+struct ChartOptions {
+  ChartAxis x{};
+  /// Without it, the chart is a curve over x.
+  std::optional<ChartAxis> y{};
+  ChartQuantity quantity = ChartQuantity::mean_square;
+  /// For exponents that have to be sampled, as in LyapunovOptions. All points take the same random numbers. An empty
+  /// end_time is 200 over the rate of the modes that decide, at each point.
+  std::int64_t paths = 64;
+  std::optional<double> end_time{};
+  std::uint64_t seed = 1;
+  std::uint64_t stream = 0;
+  Execution execution{};
+};
+
+struct ChartPoint {
+  double x = 0;
+  /// NaN on a curve.
+  double y = 0;
+  /// All NaN, and inconclusive, where the point is not defined. A sampled exponent has bounds of 3.5 standard errors.
+  Abscissa rate{};
+  /// False if the system could not be formed or analysed here.
+  bool defined = true;
+  bool sampled = false;
+};
+
+/// A place on a line of the grid where the rate begins or ceases to be positive.
+struct BoundaryPoint {
+  double x = 0;
+  double y = 0;
+};
+
+struct ChartCrossing {
+  double value = 0;
+  /// Whether the rate is positive before it, and not after.
+  bool stabilizes = false;
+  /// The nearest values on both sides that have a verdict, or else the ends of the axis.
+  Bounds bounds{};
+};
+
+struct StabilityChart {
+  /// Row by row, with x running fastest.
+  std::vector<ChartPoint> points{};
+  /// With two parameters: each curve in order, and a closed one with its first point again at the end.
+  std::vector<std::vector<BoundaryPoint>> boundary{};
+  /// With one parameter, in rising order.
+  std::vector<ChartCrossing> crossings{};
+  /// How many places of the boundary are known less closely than 1e-6 of the axis.
+  Index rough_places = 0;
+  /// Why the first point that is not defined is not.
+  std::string undefined_reason{};
+};
+
+/// Gives the system at a point. It is called from several threads at once, and with y = NaN for a curve. Where there is
+/// no system it throws std::invalid_argument, which marks that point.
+using SystemFamily = std::function<LinearSde(double x, double y)>;
+
+/// The rate at each point of a grid, and the boundary between neighbours that differ, refined to 1e-6 of the axis unless
+/// it is sampled. A region that fits between the points of the grid can be missed; a curve also looks into every dip
+/// and peak that comes near zero. The result does not depend on the number of threads.
+[[nodiscard]] StabilityChart stability_chart(const SystemFamily& family, const ChartOptions& options);
+
+}  // namespace noisestab

@@ -1,0 +1,107 @@
+#include "chart/chart_rate.hpp"
+
+#include <algorithm>
+#include <noisestab/sde/lyapunov.hpp>
+
+#include "exponents/known_exponents.hpp"
+#include "operator/scaling.hpp"
+#include "proof/quick_prover.hpp"
+#include "proof/verifier.hpp"
+
+namespace noisestab::detail {
+namespace {
+
+/// `narrow` is the width up to which bounds that hold zero mean that the rate is zero.
+Abscissa judged(double value, Bounds bounds, double narrow) {
+  const Verdict verdict = bounds.upper < 0                        ? Verdict::stable
+                          : bounds.lower > 0                      ? Verdict::unstable
+                          : bounds.upper - bounds.lower <= narrow ? Verdict::marginal
+                                                                  : Verdict::inconclusive;
+  return tidied({std::clamp(value, bounds.lower, bounds.upper), bounds, verdict});
+}
+
+}  // namespace
+
+ChartPoint ChartRate::at(double x, double y, double near, bool sign_only) {
+  ChartPoint point{x, y};
+  try {
+    const LinearSde system = family_(x, y);
+    if (options_.quantity == ChartQuantity::mean_square) {
+      point.rate = mean_square(system, near, sign_only);
+    } else {
+      find_exponent(system, point);
+    }
+  } catch (const std::invalid_argument& error) {
+    if (undefined_reason_.empty()) undefined_reason_ = error.what();
+    return {x, y, {kNaN, {kNaN, kNaN}}, false};
+  }
+  earlier_ = std::isnan(near) ? kNaN : last_;
+  last_ = point.rate.value;
+  return point;
+}
+
+Abscissa ChartRate::mean_square(const LinearSde& system, double near, bool sign_only) {
+  constexpr double kTolerance = 1e-7;
+  if (const std::optional<Abscissa> quick = quick_abscissa(system, near, sign_only)) return *quick;
+  return tidied(prover_.analyse(system, {.relative = kTolerance}));
+}
+
+void ChartRate::find_exponent(const LinearSde& system, ChartPoint& point) {
+  // Of the system's rates. It is a few times the error of the operator on the circle.
+  constexpr double kNarrow = 1e-8;
+  if (std::ranges::all_of(system.noise(), [](const Matrix& channel) { return channel.isZero(0); })) {
+    point.rate = halved(mean_square(system, kNaN, false));
+    return;
+  }
+  const ScaledSystem scaled = scalings(system).front();
+  const double narrow = kNarrow * scaled.sensitivity * scaled.rate_unit;
+  const KnownExponents known(system);
+  if (!known.spectrum().empty()) {
+    const auto [value, error] = known.spectrum()[0];
+    point.rate = judged(value, {value - error, value + error}, narrow);
+    return;
+  }
+  const Abscissa second = mean_square(system, kNaN, false);
+  if (system.size() > 2) {
+    point.rate = sampled_exponent(system, second.value);
+    point.sampled = true;
+    return;
+  }
+  // The circle fails where the noise hardly moves the direction of x. Then λ is near the drift's own exponent, as α/2 is.
+  const double alone = drift_abscissa(system.stratonovich_drift()).value;
+  double spread = std::abs(0.5 * second.value - alone);
+  for (const Matrix& channel : scaled.system.noise()) spread += channel.squaredNorm() * scaled.rate_unit;
+  const double upper = 0.5 * second.bounds.upper;
+  point.rate = judged(alone, {std::min(std::max(known.least_top(), alone - 4 * spread), upper), upper}, narrow);
+}
+
+Abscissa ChartRate::sampled_exponent(const LinearSde& system, double mean_square_rate) const {
+  constexpr double kTimeScales = 200;
+  // Beyond this many standard errors, the risk of a wrong sign is the 1 in 2000 of a verdict.
+  constexpr double kStandardErrors = 3.5;
+  const ComplexVector modes = eigenvalues(system.stratonovich_drift());
+  Index top = 0;
+  modes.real().maxCoeff(&top);
+  // Where the top mode stands still, the time is set by how fast the next one parts from it.
+  Vector gaps = (modes.array() - modes(top)).abs();
+  gaps(top) = kInfinity;
+  const double rate = std::max({std::abs(modes(top)), std::abs(mean_square_rate - 2 * modes(top).real()), 0.5 * gaps.minCoeff()});
+  const LyapunovSpectrum found =
+      lyapunov_exponents(system, {.paths = options_.paths,
+                                  .end_time = options_.end_time.value_or(rate > 0 ? kTimeScales / rate : 1),
+                                  .seed = options_.seed,
+                                  .stream = options_.stream,
+                                  .execution = {1, [&](double /*fraction*/) { tick_(0); }}});
+  const double value = found.exponents(0);
+  const double error = kStandardErrors * found.standard_errors(0);
+  Abscissa result{value, {value - error, value + error}};
+  if (found.verdict == PathVerdict::decays) result.verdict = Verdict::stable;
+  if (found.verdict == PathVerdict::grows) result.verdict = Verdict::unstable;
+  // A verdict from proven bounds overrules the sign of the estimate.
+  if (result.verdict != Verdict::inconclusive && (value > 0) != (result.verdict == Verdict::unstable))
+    result.value = result.verdict == Verdict::stable ? 0.5 * mean_square_rate : std::abs(value);
+  result.bounds = {std::min(result.bounds.lower, result.value), std::max(result.bounds.upper, result.value)};
+  return result;
+}
+
+}  // namespace noisestab::detail

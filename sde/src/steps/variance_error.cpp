@@ -1,0 +1,123 @@
+#include "steps/variance_error.hpp"
+
+#include "ensemble/forced_paths.hpp"
+#include "linalg/matrix_functions.hpp"
+#include "model/checks.hpp"
+#include "operator/symmetric_coordinates.hpp"
+#include "solvers/solver_choice.hpp"
+
+namespace noisestab::detail {
+namespace {
+
+/// Of an iteration's residual, relative to its right side.
+constexpr double kSolveTolerance = 1e-9;
+
+Matrix outer(const Matrix& b) { return b * b.transpose(); }
+
+/// The trace of (shift − L)⁻¹(BBᵀ).
+double discounted_variance(const LinearSde& system, const Matrix& additive, double shift, SolverChoice& solvers,
+                           const std::function<void()>& pulse) {
+  double result = kNaN;
+  solvers.offer(system, {.pulse = pulse}, [&](const Solver& solver) {
+    const ScaledSystem& scaled = solver.scaled;
+    const Vector forcing = pack(in_basis(outer(scaled.scales.cwiseInverse().asDiagonal() * additive), solver.op.basis));
+    const Solution found = solver.resolvent.solve(shift / scaled.rate_unit, forcing.normalized(), kSolveTolerance);
+    if (!found.converged || !found.x.allFinite()) return Outcome::failed;
+    const Matrix x = from_basis(unpack(found.x, system.size()), solver.op.basis);
+    result = forcing.norm() * scaled.scales.cwiseAbs2().dot(x.diagonal()) / scaled.rate_unit;
+    return Outcome::done;
+  });
+  return result;
+}
+
+/// Σ FᵏXFᵏᵀ over all k ≥ 0, by doubling, from F − I.
+Matrix sum_of_congruences(Matrix change, Matrix x) {
+  constexpr int kMostDoublings = 80;
+  const Matrix identity = Matrix::Identity(x.rows(), x.cols());
+  for (int k = 0; k < kMostDoublings && max_abs(identity + change) > kSolveTolerance; ++k) {
+    x += from_basis(x, identity + change);
+    change = doubled(change);
+  }
+  return x;
+}
+
+}  // namespace
+
+VarianceCheck::VarianceCheck(const LinearSde& system, double abscissa, double end_time, Index records,
+                             std::function<void()> pulse)
+    : pulse_(std::move(pulse)), scaled_(scalings(system).front()), working_(scaled_.system), half_drift_(working_) {
+  half_drift_.drift *= 0.5;
+  const Matrix additive = system.additive() / max_abs(system.additive());
+  additive_ = working_additive(working_, scaled_.scales.cwiseInverse().asDiagonal() * additive);
+  weights_ = in_basis(scaled_.scales.cwiseAbs2().asDiagonal(), working_.basis);
+  fastest_rate_ = norm_bound(working_.drift);
+  for (const Channel& channel : working_.channels) fastest_rate_ += std::pow(norm_bound(channel.matrix), 2);
+  fastest_rate_ *= scaled_.rate_unit;
+
+  // A run that comes near the stationary state is judged by that.
+  const double growth = 1.01 * std::max(abscissa, 0.0);
+  SolverChoice solvers;
+  for (const double discount : {growth + static_cast<double>(records) / end_time, abscissa * end_time < -1 ? 0 : growth + 1 / end_time}) {
+    integrals_.emplace_back(discount / scaled_.rate_unit,
+                            discounted_variance(system, additive, discount, solvers, pulse_) * scaled_.rate_unit);
+  }
+}
+
+double VarianceCheck::scheme_sum(const SchemeDefinition& scheme, double step, double discount) const {
+  // With z = exp(−σh), it is h·Σ z^(k + ½)·gₖ, where gₖ is what the noise of k steps earlier adds.
+  const Index n = working_.size();
+  const double z = std::exp(-discount * step);
+  const AdditiveTerms terms = scheme.additive(working_, additive_, step);
+  const double share = terms.before.size() > 0 ? 0.5 : 1;
+  Matrix entering = share * z * outer(terms.after);
+  if (terms.before.size() > 0) entering += share * outer(terms.before);
+
+  // Σ (zΦ)ᵏ = (1 − zΦ)⁻¹, which is the resolvent of (Φ − I)/h but for a factor.
+  Vector sum = Vector::Constant(packed_size(n), kNaN);
+  if (scheme.exact_drift && working_.channels.empty()) {
+    sum = pack(sum_of_congruences(expm1(step * (working_.drift - 0.5 * discount * Matrix::Identity(n, n))), entering));
+  } else {
+    const MomentOperator op = scheme.moment_map(working_, step, 0);
+    const Vector right_side = pack(entering);
+    for (const Method method : methods_for(op)) {
+      const Solution found = make_resolvent(op, method, {.pulse = pulse_})
+                                 ->solve(std::expm1(discount * step) / step, right_side.normalized(), kSolveTolerance);
+      if (!found.converged) continue;
+      sum = right_side.norm() / (z * step) * found.x;
+      break;
+    }
+  }
+  sum += step * scheme.moment_map(scheme.exact_drift ? half_drift_ : working_, step, 0).apply(sum);
+  return step * std::sqrt(z) * (trace(unpack(sum, n)) + share * trace(outer(terms.closing)));
+}
+
+double VarianceCheck::alternation(const SchemeDefinition& scheme, double step) const {
+  const AdditiveTerms terms = scheme.additive(working_, additive_, step);
+  if (terms.before.size() == 0 || working_.channels.empty()) return 0;
+  const auto after = [&](const WorkingSystem& system, const Vector& x) -> Vector {
+    return x + step * scheme.moment_map(system, step, 0).apply(x);
+  };
+  const auto closed = [&](const Vector& x) { return trace(unpack(after(half_drift_, x), working_.size())); };
+  const Vector before = pack(outer(terms.before));
+  const double last = closed(before) - trace(outer(terms.closing));
+  const double earlier = closed(after(working_, before) - pack(outer(terms.after)));
+  return 0.5 * step * std::max(std::abs(last), std::abs(earlier));
+}
+
+double VarianceCheck::error(Scheme scheme, double user_step) const {
+  const SchemeDefinition& definition = definition_of(scheme);
+  const double step = user_step * scaled_.rate_unit;
+  const double left_over = alternation(definition, step);
+  double largest = 0;
+  for (const auto& [discount, integral] : integrals_) {
+    // The weights z^(k + ½) stand for the means of exp(−σt) over the steps, which are larger by this factor.
+    const double half = 0.5 * discount * step;
+    const double sum = scheme_sum(definition, step, discount) * (half > 0 ? std::sinh(half) / half : 1);
+    const double own = (std::abs(sum - integral) + left_over) / integral;
+    if (!(own >= 0)) return kNaN;
+    largest = std::max(largest, own);
+  }
+  return largest;
+}
+
+}  // namespace noisestab::detail
