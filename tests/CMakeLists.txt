@@ -25,7 +25,7 @@ noisestab_test_folder(core
 noisestab_test_folder(stability
   SOURCES abscissa_test.cpp claims_test.cpp couplings_test.cpp design_test.cpp double_double_test.cpp
           enclosure_test.cpp gain_test.cpp low_rank_test.cpp matrix_free_test.cpp modal_test.cpp optimize_test.cpp
-          reference_abscissa.cpp second_moment_test.cpp seams_test.cpp
+          quick_prover_test.cpp reference_abscissa.cpp second_moment_test.cpp seams_test.cpp
   LIBRARIES noisestab_core_internal noisestab_stability_internal PkgConfig::GMP)
 noisestab_test_folder(sde
   SOURCES adaptive_test.cpp ensemble_test.cpp exponent_claims_test.cpp lyapunov_test.cpp random_test.cpp

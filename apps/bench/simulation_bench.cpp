@@ -1,15 +1,14 @@
 #include <fmt/core.h>
 #include <hwy/targets.h>
 
-#include <cstdio>
-#include <memory>
-
 #include "formats/matrix_file.hpp"
 #include "measure.hpp"
 #include "memory.hpp"
 #include "plain_loop.hpp"
+#include "program.hpp"
+#include "random/normal_source.hpp"
 #include "runtime/planned_runs.hpp"
-#include "schemes/working_system.hpp"
+#include "simd/tile_operators.hpp"
 
 namespace noisestab::bench {
 namespace {
@@ -36,6 +35,33 @@ class Simulation {
     const TimeGrid grid{static_cast<double>(steps_) * kStep, scheme, kStep, steps_, 100};
     return [this, grid, options = EnsembleOptions{.paths = copies * paths_, .execution = {threads}}] {
       benchmark::DoNotOptimize(detail::sample_ensemble(system_, grid, options));
+    };
+  }
+
+  [[nodiscard]] Simulation with_additive(Index columns) const {
+    Simulation forced = *this;
+    forced.system_ = {system_.drift(), system_.noise(), system_.calculus(),
+                      random_drift(system_.size(), 2).leftCols(columns)};
+    return forced;
+  }
+
+  /// For every step, that many normal numbers and their product with as many columns, and nothing else.
+  [[nodiscard]] Work normals_and_product(Index columns) const {
+    return [this, columns] {
+      constexpr Index kBatchRows = 64;
+      const Index n = system_.size();
+      const Index batch = kBatchRows / columns;
+      const Matrix b = random_drift(n, 2);
+      const detail::Row ones = detail::filled_row(1);
+      detail::Tile x(n);
+      detail::NormalSource source({});
+      for (std::int64_t done = 0; done < paths_ / detail::kTile * steps_; done += batch) {
+        const std::span<const detail::Row> normals = source.take(batch * columns);
+        for (Index step = 0; step < batch; ++step)
+          detail::kernels().add_columns(n, columns, b.data(), ones.data(), normals[step * columns].data(),
+                                        detail::lanes(x));
+      }
+      benchmark::DoNotOptimize(x);
     };
   }
 
@@ -104,15 +130,34 @@ BENCHMARK(share_of_peak)->Iterations(7)->Unit(benchmark::kSecond);
 void numpy_peer(benchmark::State& state) {
   const Simulation simulation(state.range());
   const double ours = simulation.nanoseconds(race(state, {simulation.ours(Scheme::euler_maruyama)})[0]);
-  const std::string command =
-      fmt::format("OPENBLAS_NUM_THREADS=1 /usr/bin/python3 '{}' {}", NOISESTAB_NUMPY_LOOP, state.range());
-  const std::unique_ptr<std::FILE, int (*)(std::FILE*)> output(popen(command.c_str(), "r"), pclose);
-  double theirs = 0;
-  if (!output || std::fscanf(output.get(), "%lf", &theirs) != 1) return state.SkipWithError("NumPy did not run.");
-  state.counters["numpy_ns"] = theirs;
-  state.counters["speedup"] = theirs / ours;
+  const std::optional<double> theirs = run_numpy("numpy_loop.py", std::to_string(state.range()));
+  if (!theirs) return state.SkipWithError("NumPy did not run.");
+  state.counters["numpy_ns"] = *theirs;
+  state.counters["speedup"] = *theirs / ours;
 }
 BENCHMARK(numpy_peer)->Apply(simulation_sizes);
+
+/// A step with additive noise, over the sum of one without and of the extra normals and product alone.
+void additive_cost(benchmark::State& state) {
+  const Simulation simulation(state.range(0));
+  const Simulation forced = simulation.with_additive(state.range(1));
+  const auto times = race(state, {simulation.normals_and_product(state.range(1)), simulation.ours(Scheme::splitting),
+                                  forced.ours(Scheme::splitting), simulation.ours(Scheme::euler_maruyama),
+                                  forced.ours(Scheme::euler_maruyama)});
+  state.counters["extra_ns"] = simulation.nanoseconds(times[0]);
+  state.counters["splitting_ns"] = simulation.nanoseconds(times[2]);
+  state.counters["splitting_ratio"] = times[2] / (times[1] + times[0]);
+  state.counters["euler_ratio"] = times[4] / (times[3] + times[0]);
+}
+BENCHMARK(additive_cost)
+    ->Args({2, 1})
+    ->Args({6, 1})
+    ->Args({6, 6})
+    ->Args({16, 1})
+    ->Args({64, 1})
+    ->Args({64, 64})
+    ->Iterations(5)
+    ->Unit(benchmark::kSecond);
 
 void two_threads(benchmark::State& state) {
   const Simulation simulation(6);

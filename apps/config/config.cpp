@@ -68,7 +68,8 @@ std::optional<SystemConfig> read_system(TableReader& table, std::string name) {
   }
   try {
     auto [plant, basis] = model->form(*evaluator);
-    return SystemConfig{std::move(name), std::move(plant), std::make_shared<const Model>(std::move(*model)), std::move(basis)};
+    return SystemConfig{std::move(name), std::move(plant), std::make_shared<const Model>(std::move(*model)),
+                        std::move(basis)};
   } catch (const ModelError& error) {
     table.complain(error.key, cannot_be_used(error));
     return std::nullopt;
@@ -96,11 +97,13 @@ void read_systems(TableReader& root, Config& config) {
       config.systems.push_back(std::move(*system));
     } else if (system->is_converted() || config.systems[0].is_converted()) {
       table.complain(table.find("drift") != nullptr ? "drift" : "stiffness",
-                     fmt::format("gives {} states, of which {} are studied, where the first system has {} and {}; put it into a config of its own.",
+                     fmt::format("gives {} states, of which {} are studied, where the first system has {} and {}; put "
+                                 "it into a config of its own.",
                                  system->state_size(), system->plant.size(), config.state_size(), n));
     } else {
       const MatrixRecipe shape{system->plant.size(), system->plant.size()};
-      table.complain("drift", fmt::format("{0}; all matrices must have the size of the first drift, {1}×{1}.", size_in_words(shape, table, "drift"), n));
+      table.complain("drift", fmt::format("{0}; all matrices must have the size of the first drift, {1}×{1}.",
+                                          size_in_words(shape, table, "drift"), n));
     }
   }
 }
@@ -113,8 +116,8 @@ Model shape_of(const SystemConfig& system) {
 }
 
 /// The stabilizer's matrices under a key, in the studied coordinates, where all systems must agree on them.
-std::vector<Matrix> read_terms(TableReader& table, std::string_view key, std::vector<MatrixRecipe> recipes, const Config& config,
-                               StabilizerConfig& stabilizer) {
+std::vector<Matrix> read_terms(TableReader& table, std::string_view key, std::vector<MatrixRecipe> recipes,
+                               const Config& config, StabilizerConfig& stabilizer) {
   std::vector<Matrix> terms;
   Evaluator* evaluator = table.context().evaluator.get();
   for (const MatrixRecipe& recipe : recipes) {
@@ -130,18 +133,22 @@ std::vector<Matrix> read_terms(TableReader& table, std::string_view key, std::ve
         if (&system == config.systems.data()) {
           terms.push_back(std::move(term));
         } else if (term != terms.back()) {
-          table.complain(key, fmt::format("is another matrix for {} than for {}, whose mass or neutral directions differ; "
-                                          "put each into a config of its own.", system.name, config.systems[0].name));
+          table.complain(key,
+                         fmt::format("is another matrix for {} than for {}, whose mass or neutral directions differ; "
+                                     "put each into a config of its own.",
+                                     system.name, config.systems[0].name));
           break;
         }
       } catch (const ModelError& error) {
-        table.complain(key, error.key == "neutral" ? "moves a neutral direction out of their span; a stabilizer must keep it too."
-                                                   : cannot_be_used(error));
+        table.complain(key, error.key == "neutral"
+                                ? "moves a neutral direction out of their span; a stabilizer must keep it too."
+                                : cannot_be_used(error));
         break;
       }
     }
   }
-  if (!recipes.empty() && (!std::ranges::all_of(recipes, &MatrixRecipe::is_plain) || std::ranges::any_of(config.systems, &SystemConfig::is_converted)))
+  if (!recipes.empty() && (!std::ranges::all_of(recipes, &MatrixRecipe::is_plain) ||
+                           std::ranges::any_of(config.systems, &SystemConfig::is_converted)))
     stabilizer.recipes = std::move(recipes);
   return terms;
 }
@@ -214,7 +221,8 @@ StabilizerConfig read_stabilizer(TableReader& table, const Config& config, Index
   return stabilizer;
 }
 
-void write_system(const SystemConfig& system, std::size_t number, const Expressions& expressions, ConfigWriter& writer) {
+void write_system(const SystemConfig& system, std::size_t number, const Expressions& expressions,
+                  ConfigWriter& writer) {
   writer.begin_table("[system]", fmt::format("system.{}", number));
   writer.set("name", system.name);
   if (system.model) return write_model(*system.model, number, expressions, writer);
@@ -309,10 +317,14 @@ std::optional<Vector> read_initial(TableReader& table, const Config& config) {
     table.complain("initial", fmt::format("has {} entries; the systems have {} states.", state.size(), n));
     return std::nullopt;
   }
-  const auto stays = [&](const SystemConfig& system) { return !system.plant.has_additive() && system.studied(state).isZero(0); };
+  const auto stays = [&](const SystemConfig& system) {
+    return !system.plant.has_additive() && system.studied(state).isZero(0);
+  };
   if (std::ranges::any_of(config.systems, stays)) {
-    table.complain("initial", state.isZero(0) ? "is zero, where the state would stay; give it a nonzero entry."
-                                              : "lies along the neutral directions, which are not studied; give it a part across them.");
+    table.complain("initial",
+                   state.isZero(0)
+                       ? "is zero, where the state would stay; give it a nonzero entry."
+                       : "lies along the neutral directions, which are not studied; give it a part across them.");
   }
   return state;
 }
@@ -326,7 +338,8 @@ Vector SystemConfig::studied(const Vector& state) const {
 
 Matrix SystemConfig::form_term(const MatrixRecipe& term, Evaluator& evaluator) const {
   if (!is_converted() && term.is_plain()) return term.values.real;
-  return model ? model->form_term(term, plant.size(), evaluator) : shape_of(*this).form_term(term, plant.size(), evaluator);
+  return model ? model->form_term(term, plant.size(), evaluator)
+               : shape_of(*this).form_term(term, plant.size(), evaluator);
 }
 
 bool Config::has_additive() const {

@@ -27,8 +27,12 @@ struct SystemConfig {
   /// A user's state in the studied coordinates. Empty stays empty.
   [[nodiscard]] Vector studied(const Vector& state) const;
   /// Columns, and a second moment, in the user's coordinates.
-  [[nodiscard]] Matrix as_states(const Matrix& columns) const { return basis.size() > 0 ? Matrix(basis * columns) : columns; }
-  [[nodiscard]] Matrix as_moment(const Matrix& moment) const { return as_states(as_states(moment).transpose()).transpose(); }
+  [[nodiscard]] Matrix as_states(const Matrix& columns) const {
+    return basis.size() > 0 ? Matrix(basis * columns) : columns;
+  }
+  [[nodiscard]] Matrix as_moment(const Matrix& moment) const {
+    return as_states(as_states(moment).transpose()).transpose();
+  }
   /// As Model::form_term.
   [[nodiscard]] Matrix form_term(const MatrixRecipe& term, Evaluator& evaluator) const;
 };

@@ -19,13 +19,25 @@ using Unary = double (*)(double);
 using Binary = double (*)(double, double);
 
 // muParser's own functions differ between its versions, as in the base of log.
-constexpr std::array<std::pair<std::string_view, Unary>, 14> kUnary{{{"sqrt", std::sqrt}, {"exp", std::exp}, {"log", std::log},
-    {"log10", std::log10}, {"abs", std::fabs}, {"sin", std::sin}, {"cos", std::cos}, {"tan", std::tan}, {"asin", std::asin},
-    {"acos", std::acos}, {"atan", std::atan}, {"sinh", std::sinh}, {"cosh", std::cosh}, {"tanh", std::tanh}}};
+constexpr std::array<std::pair<std::string_view, Unary>, 14> kUnary{{{"sqrt", std::sqrt},
+                                                                     {"exp", std::exp},
+                                                                     {"log", std::log},
+                                                                     {"log10", std::log10},
+                                                                     {"abs", std::fabs},
+                                                                     {"sin", std::sin},
+                                                                     {"cos", std::cos},
+                                                                     {"tan", std::tan},
+                                                                     {"asin", std::asin},
+                                                                     {"acos", std::acos},
+                                                                     {"atan", std::atan},
+                                                                     {"sinh", std::sinh},
+                                                                     {"cosh", std::cosh},
+                                                                     {"tanh", std::tanh}}};
 // Unlike fmin and fmax, these hide no NaN.
 double smaller(double a, double b) { return std::isnan(b) || b < a ? b : a; }
 double larger(double a, double b) { return std::isnan(b) || b > a ? b : a; }
-constexpr std::array<std::pair<std::string_view, Binary>, 3> kBinary{{{"atan2", std::atan2}, {"min", smaller}, {"max", larger}}};
+constexpr std::array<std::pair<std::string_view, Binary>, 3> kBinary{
+    {{"atan2", std::atan2}, {"min", smaller}, {"max", larger}}};
 
 std::vector<std::string> function_names() {
   std::vector<std::string> names;
@@ -47,7 +59,12 @@ bool is_name_part(char c) { return is_letter(c) || is_numeral(c); }
 /// With a plain minus, pi in letters, and no space before a bracket, as muParser needs it.
 std::string in_ascii(std::string_view text) {
   std::string result(text);
-  for (const auto& [from, to] : {std::pair<std::string_view, std::string_view>{"−", "-"}, {"π", " pi "}, {"·", "*"}, {"\t", " "}, {"\n", " "}, {"\u00a0", " "}}) {
+  for (const auto& [from, to] : {std::pair<std::string_view, std::string_view>{"−", "-"},
+                                 {"π", " pi "},
+                                 {"·", "*"},
+                                 {"\t", " "},
+                                 {"\n", " "},
+                                 {"\u00a0", " "}}) {
     for (std::size_t at = 0; (at = result.find(from, at)) != std::string::npos;) result.replace(at, from.size(), to);
   }
   for (std::size_t at = 0; (at = result.find(" (")) != std::string::npos;) result.erase(at, 1);
@@ -65,7 +82,8 @@ std::vector<std::string> names_in(std::string_view text) {
       names.emplace_back(text.substr(start, at - start));
     } else if (is_numeral(text[start]) || text[start] == '.') {
       at = std::min(text.find_first_not_of("0123456789.", at), text.size());
-      const std::size_t digits = at + 1 + (at + 1 < text.size() && (text[at + 1] == '+' || text[at + 1] == '-') ? 1 : 0);
+      const std::size_t digits =
+          at + 1 + (at + 1 < text.size() && (text[at + 1] == '+' || text[at + 1] == '-') ? 1 : 0);
       if (digits < text.size() && (text[at] == 'e' || text[at] == 'E') && is_numeral(text[digits])) at = digits;
     } else if (std::string_view("+-*/^(), ").find(text[start]) == std::string_view::npos) {
       throw InputError("an expression has only numbers, names, + - * / ^ and round brackets");
@@ -145,8 +163,9 @@ std::optional<std::size_t> Expressions::find(std::string_view name) const {
 std::size_t Expressions::add(std::string_view text) {
   if (const auto known = positions_.find(text); known != positions_.end()) return known->second;
   if (text.size() > kLongestExpression || std::ssize(expressions_) >= kMostExpressions) {
-    throw InputError(fmt::format("the limits are {} expressions of {} bytes; put large matrices into files, each times an expression",
-                                 kMostExpressions, kLongestExpression));
+    throw InputError(fmt::format(
+        "the limits are {} expressions of {} bytes; put large matrices into files, each times an expression",
+        kMostExpressions, kLongestExpression));
   }
   const std::string plain = in_ascii(text);
   Expression expression{std::string(text), {}};
@@ -160,9 +179,11 @@ std::size_t Expressions::add(std::string_view text) {
     std::vector<double> values(parameters_.size(), 1);
     const auto parser = make_parser(expression.text, expression.uses, *this, values);
     (void)parser->Eval();
-    if (parser->GetNumResults() != 1) throw InputError("a comma only parts the arguments of a function; write 0.5 with a point");
+    if (parser->GetNumResults() != 1)
+      throw InputError("a comma only parts the arguments of a function; write 0.5 with a point");
   } catch (const mu::ParserError& error) {
-    throw InputError(fmt::format("it cannot be read ({}); check the brackets, and write every product with *", trimmed(error.GetMsg())));
+    throw InputError(fmt::format("it cannot be read ({}); check the brackets, and write every product with *",
+                                 trimmed(error.GetMsg())));
   }
   expressions_.push_back(std::move(expression));
   return positions_[std::string(text)] = expressions_.size() - 1;
@@ -192,14 +213,16 @@ bool Expressions::depends_on(std::size_t expression, std::size_t parameter) cons
 }
 
 bool Expressions::is_used(std::size_t parameter) const {
-  return std::ranges::any_of(expressions_, [&](const Expression& one) { return std::ranges::count(one.uses, parameter) > 0; });
+  return std::ranges::any_of(expressions_,
+                             [&](const Expression& one) { return std::ranges::count(one.uses, parameter) > 0; });
 }
 
 void Expressions::define(std::size_t parameter, std::size_t expression) {
   std::string cycle;
   for (const std::size_t link : chain_to(expression, parameter)) cycle += " → " + parameters_[link].name;
   if (!cycle.empty())
-    throw InputError(fmt::format("it depends on itself ({}{}); give one of these a number", parameters_[parameter].name, cycle));
+    throw InputError(
+        fmt::format("it depends on itself ({}{}); give one of these a number", parameters_[parameter].name, cycle));
   parameters_[parameter].expression = expression;
 }
 
@@ -219,7 +242,8 @@ void Evaluator::set(std::size_t parameter, double value) {
 }
 
 double Evaluator::parameter(std::size_t position) {
-  if (const auto expression = expressions_.parameters_[position].expression; expression && states_[position] == State::stale) {
+  if (const auto expression = expressions_.parameters_[position].expression;
+      expression && states_[position] == State::stale) {
     values_[position] = (*this)(*expression);
     states_[position] = State::current;
   }
@@ -235,7 +259,8 @@ double Evaluator::operator()(std::size_t expression) {
   if (std::isfinite(value)) return value;
   std::string where;
   for (const std::size_t used : uses)
-    where += fmt::format("{}{} = {:.6g}", where.empty() ? " at " : ", ", expressions_.parameters_[used].name, values_[used]);
+    where +=
+        fmt::format("{}{} = {:.6g}", where.empty() ? " at " : ", ", expressions_.parameters_[used].name, values_[used]);
   throw InputError(fmt::format("{} is {}{}", excerpt(text), std::isnan(value) ? "not a number" : "infinite", where));
 }
 

@@ -13,7 +13,8 @@ namespace noisestab::app {
 namespace {
 
 bool has_table(const toml::array* list) {
-  return list != nullptr && std::any_of(list->begin(), list->end(), [](const toml::node& node) { return node.is_table(); });
+  return list != nullptr &&
+         std::any_of(list->begin(), list->end(), [](const toml::node& node) { return node.is_table(); });
 }
 
 }  // namespace
@@ -34,7 +35,8 @@ std::optional<Factor> TableReader::factor_at(const toml::node& node, std::string
   return expression ? std::optional(Factor{0, expression}) : std::nullopt;
 }
 
-std::optional<MatrixRecipe> TableReader::inline_matrix(const toml::array& rows, std::string_view key, bool may_be_flat) {
+std::optional<MatrixRecipe> TableReader::inline_matrix(const toml::array& rows, std::string_view key,
+                                                       bool may_be_flat) {
   const auto is_row = [](const toml::node& row) { return row.is_array(); };
   const bool flat = may_be_flat && std::none_of(rows.begin(), rows.end(), is_row);
   if (rows.empty() || (!flat && (!std::all_of(rows.begin(), rows.end(), is_row) || rows[0].as_array()->empty()))) {
@@ -112,10 +114,12 @@ bool TableReader::add_terms(const toml::node& node, std::string_view key, bool m
     const bool in_parts = part >= Part::stiffness || matrix.in_parts;
     if (k == 0) std::tie(sum.rows, sum.cols, sum.in_parts) = std::tuple(matrix.rows, matrix.cols, in_parts);
     if (matrix.rows != sum.rows || matrix.cols != sum.cols) {
-      complain(node, key, fmt::format("adds a {}×{} matrix to a {}×{} one; the terms of a sum need one size.", matrix.rows,
+      complain(node, key,
+               fmt::format("adds a {}×{} matrix to a {}×{} one; the terms of a sum need one size.", matrix.rows,
                            matrix.cols, sum.rows, sum.cols));
     } else if (in_parts != sum.in_parts || (part >= Part::stiffness && matrix.in_parts)) {
-      complain(node, key, "mixes a change of the stiffness or the damping with another matrix; give each term as one of them.");
+      complain(node, key,
+               "mixes a change of the stiffness or the damping with another matrix; give each term as one of them.");
     }
     sum.is_complex = sum.is_complex || matrix.is_complex || part == Part::imag || (times && times->value.imag() != 0);
   }

@@ -13,11 +13,13 @@ void add_scaled(double factor, const Matrix& matrix, Matrix& sum) {
   if (factor != 0 && matrix.size() > 0) sum += factor * matrix;
 }
 
-void add_recipe(const MatrixRecipe& recipe, std::complex<double> factor, Part wanted, Evaluator& evaluator, MatrixData& sum) {
+void add_recipe(const MatrixRecipe& recipe, std::complex<double> factor, Part wanted, Evaluator& evaluator,
+                MatrixData& sum) {
   for (const MatrixRecipe::Term& term : recipe.terms) {
     if (term.part >= Part::stiffness && term.part != wanted) continue;
     std::complex<double> own = term.part == Part::imag ? std::complex(-factor.imag(), factor.real()) : factor;
-    if (const auto& times = term.times) own = times->expression ? own * evaluator(*times->expression) : own * times->value;
+    if (const auto& times = term.times)
+      own = times->expression ? own * evaluator(*times->expression) : own * times->value;
     add_recipe(term.matrix, own, wanted, evaluator, sum);
   }
   add_scaled(factor.real(), recipe.values.real, sum.real);

@@ -34,7 +34,8 @@ struct MatrixRecipe {
   [[nodiscard]] MatrixData evaluate(Evaluator& evaluator, Part part = Part::matrix) const;
 
   /// As TOML. `stem` names the files that it needs.
-  [[nodiscard]] std::string written(const Expressions& expressions, ConfigWriter& writer, const std::string& stem) const;
+  [[nodiscard]] std::string written(const Expressions& expressions, ConfigWriter& writer,
+                                    const std::string& stem) const;
 
   Index rows = 0;
   Index cols = 0;

@@ -38,13 +38,16 @@ class ModelFormer {
     return under_key("neutral", [&] { return without_neutral(system, directions); });
   }
 
-  [[nodiscard]] Matrix square(const MatrixRecipe& recipe, std::string_view key, MatrixRecipe::Part part = MatrixRecipe::Part::matrix) {
+  [[nodiscard]] Matrix square(const MatrixRecipe& recipe, std::string_view key,
+                              MatrixRecipe::Part part = MatrixRecipe::Part::matrix) {
     return in_real_form(values_of(recipe, key, part));
   }
 
-  [[nodiscard]] MatrixData values_of(const MatrixRecipe& recipe, std::string_view key, MatrixRecipe::Part part = MatrixRecipe::Part::matrix) {
+  [[nodiscard]] MatrixData values_of(const MatrixRecipe& recipe, std::string_view key,
+                                     MatrixRecipe::Part part = MatrixRecipe::Part::matrix) {
     MatrixData values = under_key(key, [&] { return recipe.evaluate(evaluator_, part); });
-    if (!values.real.allFinite() || !values.imag.allFinite()) throw ModelError(key, "An entry is beyond the range of doubles.");
+    if (!values.real.allFinite() || !values.imag.allFinite())
+      throw ModelError(key, "An entry is beyond the range of doubles.");
     return values;
   }
 
@@ -74,8 +77,8 @@ class ModelFormer {
     noise.reserve(channels.size());
     for (const MatrixRecipe& channel : channels) noise.push_back(square(channel, "noise"));
     const Index n = model_.state_size();
-    LinearSde system(whole ? square(model_.main, "drift") : Matrix(Matrix::Zero(n, n)), std::move(noise), model_.calculus,
-                     whole ? additive() : Matrix());
+    LinearSde system(whole ? square(model_.main, "drift") : Matrix(Matrix::Zero(n, n)), std::move(noise),
+                     model_.calculus, whole ? additive() : Matrix());
     if (!model_.mass) return system;
     const Matrix mass = square(*model_.mass, "mass");
     return under_key("mass", [&] { return with_mass(system, mass); });
@@ -88,14 +91,16 @@ class ModelFormer {
     if (model_.mass) second.mass = square(*model_.mass, "mass");
     if (model_.damping && whole) second.damping = square(*model_.damping, "damping");
     for (const MatrixRecipe& channel : channels) {
-      second.noise.push_back(channel.in_parts ? SecondOrderChannel{square(channel, "noise", MatrixRecipe::Part::stiffness),
-                                                                   square(channel, "noise", MatrixRecipe::Part::damping)}
-                                              : SecondOrderChannel{});
+      second.noise.push_back(channel.in_parts
+                                 ? SecondOrderChannel{square(channel, "noise", MatrixRecipe::Part::stiffness),
+                                                      square(channel, "noise", MatrixRecipe::Part::damping)}
+                                 : SecondOrderChannel{});
     }
     Matrix on_state = whole ? additive() : Matrix();
     if (on_state.rows() == half) second.additive.swap(on_state);
     LinearSde system = under_key("mass", [&] { return first_order_form(second); });
-    if (!model_.is_complex && on_state.size() == 0 && std::ranges::all_of(channels, &MatrixRecipe::in_parts)) return system;
+    if (!model_.is_complex && on_state.size() == 0 && std::ranges::all_of(channels, &MatrixRecipe::in_parts))
+      return system;
 
     // The real form has (Re q, Im q, Re q′, Im q′), of which the middle two change places.
     const auto reordered = [&](Matrix a, bool columns_too) {

@@ -17,8 +17,8 @@ class ModelError : public InputError {
 
 /// A system as a config gives it, with sizes that fit each other. It has a drift or a stiffness.
 ///
-/// Its *state* is x, or (q, q′) in the second order, and for a complex model first the real and then the imaginary parts
-/// of that. The *studied system* is of first order in that state, less the neutral directions.
+/// Its *state* is x, or (q, q′) in the second order, and for a complex model first the real and then the imaginary
+/// parts of that. The *studied system* is of first order in that state, less the neutral directions.
 struct Model {
   /// The size of its drift, or of its stiffness.
   [[nodiscard]] Index size() const { return main.rows; }
@@ -51,7 +51,9 @@ struct Model {
   std::optional<MatrixRecipe> neutral;
 
   /// Whether the vectors of `additive` or `neutral` have a length that fits: that of x, of q or of (q, q′).
-  [[nodiscard]] bool takes_length(Index length) const { return length == size() || (is_second_order && length == 2 * size()); }
+  [[nodiscard]] bool takes_length(Index length) const {
+    return length == size() || (is_second_order && length == 2 * size());
+  }
 };
 
 class TableReader;
@@ -64,6 +66,7 @@ void write_model(const Model& model, std::size_t number, const Expressions& expr
 /// "is 2×3 in a.mtx", for a message on the matrix under a key.
 [[nodiscard]] std::string size_in_words(const MatrixRecipe& matrix, TableReader& table, std::string_view key);
 /// Why the model does not take this term, after the key in a message.
-[[nodiscard]] std::string misfit_of_term(const Model& model, const MatrixRecipe& term, TableReader& table, std::string_view key);
+[[nodiscard]] std::string misfit_of_term(const Model& model, const MatrixRecipe& term, TableReader& table,
+                                         std::string_view key);
 
 }  // namespace noisestab::app

@@ -15,31 +15,36 @@ constexpr std::string_view kNotSquare = "; it must be square, so check for a mis
 std::optional<MatrixRecipe> whole_matrix(TableReader& table, std::string_view key, bool may_be_flat = false) {
   std::optional<MatrixRecipe> matrix = table.matrix(key, may_be_flat);
   if (!matrix || !matrix->in_parts) return matrix;
-  table.complain(key, "has a term with stiffness or damping, as only noise and stabilizers do; write { matrix = ... }.");
+  table.complain(key,
+                 "has a term with stiffness or damping, as only noise and stabilizers do; write { matrix = ... }.");
   return std::nullopt;
 }
 
 /// Of size n, unless n is zero.
-std::optional<MatrixRecipe> square_matrix(TableReader& table, std::string_view key, Index n, std::string_view sized_by) {
+std::optional<MatrixRecipe> square_matrix(TableReader& table, std::string_view key, Index n,
+                                          std::string_view sized_by) {
   std::optional<MatrixRecipe> matrix = whole_matrix(table, key);
   if (!matrix) return matrix;
   if (matrix->rows != matrix->cols) {
     table.complain(key, size_in_words(*matrix, table, key) + std::string(kNotSquare));
   } else if (n > 0 && matrix->rows != n) {
-    table.complain(key, fmt::format("{}; it must have the size of the {}, {}×{}.", size_in_words(*matrix, table, key), sized_by, n, n));
+    table.complain(key, fmt::format("{}; it must have the size of the {}, {}×{}.", size_in_words(*matrix, table, key),
+                                    sized_by, n, n));
   } else {
     return matrix;
   }
   return std::nullopt;
 }
 
-std::optional<MatrixRecipe> read_vectors(TableReader& table, std::string_view key, const Model& model, std::string_view each) {
+std::optional<MatrixRecipe> read_vectors(TableReader& table, std::string_view key, const Model& model,
+                                         std::string_view each) {
   std::optional<MatrixRecipe> vectors = whole_matrix(table, key, true);
   if (!vectors || model.size() == 0) return vectors;
   // B must have its vectors as columns, unless there is only one.
   const bool rows_do = model.takes_length(vectors->cols) && (key == "neutral" || vectors->rows == 1);
   if (!rows_do && !model.takes_length(vectors->rows)) {
-    table.complain(key, fmt::format("{}; it needs {} of {} entries.", size_in_words(*vectors, table, key), each, model.size()));
+    table.complain(
+        key, fmt::format("{}; it needs {} of {} entries.", size_in_words(*vectors, table, key), each, model.size()));
   }
   return vectors;
 }
@@ -55,13 +60,17 @@ std::string size_in_words(const MatrixRecipe& matrix, TableReader& table, std::s
 std::string misfit_of_term(const Model& model, const MatrixRecipe& term, TableReader& table, std::string_view key) {
   const std::string size = size_in_words(term, table, key);
   if (term.rows != term.cols) return size + std::string(kNotSquare);
-  if (term.in_parts && !model.is_second_order) return "changes a stiffness or a damping, but the system has a drift; write { matrix = ... }.";
+  if (term.in_parts && !model.is_second_order)
+    return "changes a stiffness or a damping, but the system has a drift; write { matrix = ... }.";
   if (term.is_complex && !model.is_complex) return "is complex, but the system is real; make it real too.";
   if (model.is_second_order && !term.in_parts) {
-    return fmt::format("{0}; say what it changes, as {{ stiffness = ... }} or {{ damping = ... }}, or make it {1}×{1} to act on (q, q′).",
-                       size, 2 * model.size());
+    return fmt::format(
+        "{0}; say what it changes, as {{ stiffness = ... }} or {{ damping = ... }}, or make it {1}×{1} to act on (q, "
+        "q′).",
+        size, 2 * model.size());
   }
-  return fmt::format("{0}; all matrices must have the size of the {1}, {2}×{2}.", size, model.is_second_order ? "stiffness" : "first drift", model.size());
+  return fmt::format("{0}; all matrices must have the size of the {1}, {2}×{2}.", size,
+                     model.is_second_order ? "stiffness" : "first drift", model.size());
 }
 
 std::optional<Model> read_model(TableReader& table) {
@@ -70,7 +79,8 @@ std::optional<Model> read_model(TableReader& table) {
   const bool has_drift = table.find("drift") != nullptr;
   for (const std::string_view key : {"stiffness", "damping"}) {
     if (table.find(key) == nullptr) continue;
-    if (has_drift) table.complain(key, "is for a second-order system, and drift for a first-order one; remove one of them.");
+    if (has_drift)
+      table.complain(key, "is for a second-order system, and drift for a first-order one; remove one of them.");
     model.is_second_order = !has_drift;
   }
   const std::string_view main_key = model.is_second_order ? "stiffness" : "drift";
@@ -82,17 +92,20 @@ std::optional<Model> read_model(TableReader& table) {
   model.additive = read_vectors(table, "additive", model, "a column for each noise,");
   model.neutral = read_vectors(table, "neutral", model, "a row for each direction,");
   model.correlation = square_matrix(table, "correlation", 0, "");
-  if (model.correlation && model.correlation->is_complex) table.complain("correlation", "is complex; noises are real, so make it real.");
+  if (model.correlation && model.correlation->is_complex)
+    table.complain("correlation", "is complex; noises are real, so make it real.");
 
   model.is_complex = model.main.is_complex || std::ranges::any_of(model.noise, &MatrixRecipe::is_complex);
   for (const auto* matrix : {&model.mass, &model.damping, &model.additive, &model.neutral})
     model.is_complex = model.is_complex || (*matrix && (*matrix)->is_complex);
   for (const MatrixRecipe& channel : model.noise) {
-    if (model.size() > 0 && !model.takes_term(channel)) table.complain("noise", misfit_of_term(model, channel, table, "noise"));
+    if (model.size() > 0 && !model.takes_term(channel))
+      table.complain("noise", misfit_of_term(model, channel, table, "noise"));
   }
   model.calculus = table.choice<Calculus>("calculus").value_or(Calculus::stratonovich);
   if (!model.noise.empty() && table.find("calculus") == nullptr) {
-    table.complain("calculus", "is missing; noise needs calculus = \"ito\" or \"stratonovich\", which is never guessed.");
+    table.complain("calculus",
+                   "is missing; noise needs calculus = \"ito\" or \"stratonovich\", which is never guessed.");
   }
   return table.context().problems.size() == problems ? std::optional(std::move(model)) : std::nullopt;
 }

@@ -74,7 +74,7 @@ void TableReader::reject_unknown_keys() {
     const std::string quoted = excerpt(key.str());
     complain(node, quoted.substr(1, quoted.size() - 2),
              nearest ? fmt::format("is not a setting; did you mean \"{}\"?", *nearest)
-                 : fmt::format("is not a setting; those here are {}.", fmt::join(known_, ", ")));
+                     : fmt::format("is not a setting; those here are {}.", fmt::join(known_, ", ")));
   }
 }
 
@@ -93,7 +93,8 @@ bool TableReader::is_any_word(std::string_view key) {
   const toml::node* node = find(key);
   if (node == nullptr || !node->is_string()) return false;
   const std::string_view word = trimmed(node->as_string()->get());
-  return word.find_first_of("0123456789+-*/^(") == std::string_view::npos && word != "pi" && !context_.expressions->find(word);
+  return word.find_first_of("0123456789+-*/^(") == std::string_view::npos && word != "pi" &&
+         !context_.expressions->find(word);
 }
 
 bool TableReader::is_word(std::string_view key, std::string_view word) {
@@ -134,7 +135,8 @@ std::optional<std::size_t> TableReader::expression_at(const toml::node& node, st
   try {
     if (context_.evaluator) (void)(*context_.evaluator)(expression);
   } catch (const InputError& error) {
-    complain(node, key, fmt::format("needs finite numbers, but {}; change the expression or the parameters.", error.what()));
+    complain(node, key,
+             fmt::format("needs finite numbers, but {}; change the expression or the parameters.", error.what()));
     return std::nullopt;
   }
   return expression;
@@ -160,19 +162,24 @@ void TableReader::keep_spelling(std::string_view key) {
   for (std::size_t k = 0; k < (list != nullptr ? list->size() : 1); ++k) {
     const toml::node& item = list != nullptr ? (*list)[k] : node;
     has_expression = has_expression || item.is_string();
-    items.push_back(item.is_string() ? toml_value(item.as_string()->get()) : toml_value(number_at(item, key).value_or(0)));
+    items.push_back(item.is_string() ? toml_value(item.as_string()->get())
+                                     : toml_value(number_at(item, key).value_or(0)));
   }
   if (has_expression)
-    context_.expressions->spellings[dotted(key)] = list != nullptr ? fmt::format("[{}]", fmt::join(items, ", ")) : items[0];
+    context_.expressions->spellings[dotted(key)] =
+        list != nullptr ? fmt::format("[{}]", fmt::join(items, ", ")) : items[0];
 }
 
 std::optional<double> TableReader::real_at(const toml::node& node, std::string_view key, Sign sign) {
   const std::optional<double> found = number_at(node, key);
   if (!found) return found;
   const double value = *found;
-  if (std::isfinite(value) && (sign == Sign::any || value > 0 || (sign == Sign::nonnegative && value == 0))) return value;
+  if (std::isfinite(value) && (sign == Sign::any || value > 0 || (sign == Sign::nonnegative && value == 0)))
+    return value;
   const char* rule = sign == Sign::any ? "" : sign == Sign::positive ? " above 0" : " of at least 0";
-  complain(node, key, fmt::format("has {}{}; it needs a finite number{}.", shown(node), node.is_string() ? fmt::format(", which is {}", value) : "", rule));
+  complain(node, key,
+           fmt::format("has {}{}; it needs a finite number{}.", shown(node),
+                       node.is_string() ? fmt::format(", which is {}", value) : "", rule));
   return std::nullopt;
 }
 
@@ -191,7 +198,8 @@ std::optional<std::int64_t> TableReader::count(std::string_view key, std::int64_
   if (!real) return std::nullopt;
   // An expression such as 20/0.1 is whole but for rounding.
   const double rounding = node->is_string() ? 1e-15 * std::abs(*real) : 0;
-  if (!value && std::abs(*real) < 0x1p53 && std::abs(*real - std::round(*real)) <= rounding) value = std::llround(*real);
+  if (!value && std::abs(*real) < 0x1p53 && std::abs(*real - std::round(*real)) <= rounding)
+    value = std::llround(*real);
   if (value) keep_spelling(key);
   if (value && least <= *value && *value <= most) return value;
   complain(key, fmt::format("is {}; it must be a whole number from {} to {}.", shown(*node), least, most));

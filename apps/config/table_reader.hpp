@@ -60,8 +60,8 @@ class TableReader {
   std::optional<std::int64_t> count(std::string_view key, std::int64_t least, std::int64_t most);
   /// A list, or one number.
   std::optional<std::vector<double>> reals(std::string_view key, Sign sign);
-  /// A file name, a list of rows, a table that scales a matrix, or a list of such tables. A list of numbers is a column,
-  /// if `may_be_flat`.
+  /// A file name, a list of rows, a table that scales a matrix, or a list of such tables. A list of numbers is a
+  /// column, if `may_be_flat`.
   std::optional<MatrixRecipe> matrix(std::string_view key, bool may_be_flat = false);
   /// A list of such matrices, or one.
   std::vector<MatrixRecipe> matrices(std::string_view key);

@@ -95,18 +95,22 @@ void bind_joint_range(py::module_& module) {
 }  // namespace
 
 void bind_core(py::module_& module) {
-  result_class<LinearSde>(module, "LinearSde",
-                          "dx = A x dt + Σ Nₖ x dWₖ. With noise, calculus is \"ito\" or \"stratonovich\".")
-      .def(py::init([](Matrix drift, std::vector<Matrix> noise, std::optional<Calculus> calculus) {
-             if (!noise.empty() && !calculus)
-               throw py::value_error("Noise needs calculus=\"ito\" or \"stratonovich\".");
-             return LinearSde(std::move(drift), std::move(noise), calculus.value_or(Calculus::stratonovich));
+  result_class<LinearSde>(
+      module, "LinearSde",
+      "dx = A x dt + Σ Nₖ x dWₖ + B dV, where B is additive. With noise, calculus is \"ito\" or \"stratonovich\".")
+      .def(py::init([](Matrix drift, std::vector<Matrix> noise, std::optional<Calculus> calculus, py::handle additive) {
+             const Calculus chosen = calculus_for(!noise.empty(), calculus);
+             return LinearSde(std::move(drift), std::move(noise), chosen, as_columns(additive));
            }),
-           "drift"_a, "noise"_a = py::tuple(), "calculus"_a = py::none())
+           "drift"_a, "noise"_a = py::tuple(), "calculus"_a = py::none(), "additive"_a = py::none())
       .def_property_readonly("size", &LinearSde::size)
       .def_property_readonly("drift", &LinearSde::drift)
       .def_property_readonly("noise", &LinearSde::noise)
       .def_property_readonly("calculus", &LinearSde::calculus)
+      .def_property_readonly("additive",
+                             [](const LinearSde& system) {
+                               return system.has_additive() ? std::optional(system.additive()) : std::nullopt;
+                             })
       .def("ito_drift", &LinearSde::ito_drift, "The drift of the same process in the Itô sense.")
       .def("stratonovich_drift", &LinearSde::stratonovich_drift,
            "The drift of the same process in the Stratonovich sense.");

@@ -1,4 +1,5 @@
 #include "bridge.hpp"
+#include "runtime/planned_runs.hpp"
 
 namespace noisestab::python {
 namespace {
@@ -55,6 +56,12 @@ void bind_steps(py::module_& module) {
       },
       "system"_a, py::kw_only(), "end_time"_a, "scheme"_a = Scheme::splitting, "step"_a = py::none(),
       "tolerance"_a = py::none(), "records"_a = py::none(), "The steps that a simulation would take.");
+  module.def(
+      "scheme_variance_error",
+      [](py::handle system, const TimeGrid& grid) {
+        return released(0, [&, sde = as_system(system)](const Execution&) { return scheme_variance_error(sde, grid); });
+      },
+      "system"_a, "grid"_a, "By what part these steps miss the variance that additive noise builds up.");
   module.def("instruction_set", &instruction_set, "The vector instructions that simulations use on this machine.");
 }
 
@@ -73,7 +80,8 @@ void bind_ensembles(py::module_& module) {
       .def_readonly("paths", &Ensemble::paths)
       .def_readonly("heavy_tail", &Ensemble::heavy_tail)
       .def_readonly("exact_error", &Ensemble::exact_error)
-      .def_readonly("exact_unavailable", &Ensemble::exact_unavailable);
+      .def_readonly("exact_unavailable", &Ensemble::exact_unavailable)
+      .def_readonly("variance_error", &Ensemble::variance_error);
   const EnsembleOptions defaults;
   module.def(
       "simulate",
@@ -85,6 +93,10 @@ void bind_ensembles(py::module_& module) {
                                 keep_paths, first_path, seed, stream, execution});
         });
         warn_of_step(ensemble.grid);
+        if (std::isnan(ensemble.variance_error)) warn("The step's error in the variance could not be computed.");
+        if (ensemble.variance_error > detail::kLargeVarianceError && !ensemble.grid.step_too_large)
+          warn(fmt::format("The step is too large: the variance is off by about {:.3g}%.",
+                           100 * ensemble.variance_error));
         if (ensemble.heavy_tail) warn("Rare paths carry E|x|², so its sample mean and error bar cannot be trusted.");
         if (!ensemble.exact_unavailable.empty())
           warn("The exact E|x|² is left out " + ensemble.exact_unavailable + ".");

@@ -65,6 +65,8 @@ struct WordCaster {
 template <>
 struct type_caster<noisestab::Calculus> : WordCaster<noisestab::Calculus> {};
 template <>
+struct type_caster<noisestab::ChartQuantity> : WordCaster<noisestab::ChartQuantity> {};
+template <>
 struct type_caster<noisestab::Membership> : WordCaster<noisestab::Membership> {};
 template <>
 struct type_caster<noisestab::PathVerdict> : WordCaster<noisestab::PathVerdict> {};
@@ -116,6 +118,19 @@ inline std::vector<LinearSde> as_systems(const py::iterable& objects) {
   return systems;
 }
 
+/// Noise is never given a calculus by default.
+inline Calculus calculus_for(bool has_noise, std::optional<Calculus> calculus) {
+  if (has_noise && !calculus) throw py::value_error("Noise needs calculus=\"ito\" or \"stratonovich\".");
+  return calculus.value_or(Calculus::stratonovich);
+}
+
+/// A matrix, or a vector as one column. None is the empty matrix.
+inline Matrix as_columns(py::handle object) {
+  if (object.is_none()) return {};
+  const py::array array = py::array::ensure(object);
+  return array && array.ndim() == 1 ? Matrix(object.cast<Vector>()) : object.cast<Matrix>();
+}
+
 inline void warn(const std::string& message) {
   if (PyErr_WarnEx(PyExc_RuntimeWarning, message.c_str(), 1) != 0) throw py::error_already_set();
 }
@@ -137,5 +152,6 @@ py::class_<Result> result_class(py::module_& module, const char* name, const cha
 void bind_core(py::module_& module);
 void bind_stability(py::module_& module);
 void bind_sde(py::module_& module);
+void bind_models(py::module_& module);
 
 }  // namespace noisestab::python

@@ -48,7 +48,8 @@ void keep_threshold_visible(Plot& plot) {
   double above = 0;
   double below = 0;
   for (const Curve& curve : plot.curves) {
-    for (const double value : curve.y) std::tie(above, below) = std::pair(std::fmax(above, value), std::fmax(below, -value));
+    for (const double value : curve.y)
+      std::tie(above, below) = std::pair(std::fmax(above, value), std::fmax(below, -value));
   }
   for (const Rule& rule : plot.rules) below = std::max(below, rule.vertical ? 0 : -rule.at);
   const auto [small, large] = std::minmax(above, below);

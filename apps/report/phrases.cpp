@@ -53,7 +53,8 @@ std::string typeset_estimate(double value, double error) {
 
 std::string typeset_bounds(Bounds bounds) {
   const auto [lower, upper] = bounds;
-  return fmt::format("{} to {}", typeset(lower - 5e-9 * std::abs(lower), 9), typeset(upper + 5e-9 * std::abs(upper), 9));
+  return fmt::format("{} to {}", typeset(lower - 5e-9 * std::abs(lower), 9),
+                     typeset(upper + 5e-9 * std::abs(upper), 9));
 }
 
 std::string typeset_rate(const Abscissa& abscissa) {

@@ -65,7 +65,9 @@ std::vector<double> values_along(const Plot& plot, bool vertical) {
 class SvgWriter {
  public:
   explicit SvgWriter(const Plot& plot)
-      : plot_(plot), x_(plot.x, values_along(plot, false), plot.x_margin), y_(plot.y, values_along(plot, true), plot.y_margin) {
+      : plot_(plot),
+        x_(plot.x, values_along(plot, false), plot.x_margin),
+        y_(plot.y, values_along(plot, true), plot.y_margin) {
     for (const Tick& tick : y_.ticks()) left_ = std::max(left_, 34 + kLetterWidth * static_cast<double>(tick.width));
   }
 
@@ -153,25 +155,30 @@ class SvgWriter {
   void draw(const Region& region) {
     std::string data;
     for (const auto& polygon : region.polygons) {
-      for (std::size_t k = 0; k < polygon.size(); ++k) data += (k == 0 ? "M" : "L") + point(polygon[k].first, polygon[k].second);
+      for (std::size_t k = 0; k < polygon.size(); ++k)
+        data += (k == 0 ? "M" : "L") + point(polygon[k].first, polygon[k].second);
       data += 'Z';
     }
     if (data.empty()) return;
     // The outline closes the seams that a viewer leaves between neighbours.
     path(data, fmt::format(R"(fill="{0}" stroke="{0}" stroke-width="0.4" stroke-linejoin="round")", region.fill));
-    add_to_legend(region.label, "m0 -6h24v12h-24Z", fmt::format(R"(fill="{}" stroke="#555555" stroke-width="0.6")", region.fill));
+    add_to_legend(region.label, "m0 -6h24v12h-24Z",
+                  fmt::format(R"(fill="{}" stroke="#555555" stroke-width="0.6")", region.fill));
   }
 
   void draw(const ColourBar& bar) {
     if (bar.fills.empty()) return;
     const double top = kBottom + 50;
-    const auto edge = [&](std::size_t k) { return std::lerp(kWidth / 3, kRight, static_cast<double>(k) / static_cast<double>(bar.fills.size())); };
+    const auto edge = [&](std::size_t k) {
+      return std::lerp(kWidth / 3, kRight, static_cast<double>(k) / static_cast<double>(bar.fills.size()));
+    };
     text(edge(0) - 10, top + 11, "end", escaped(bar.label));
     for (std::size_t k = 0; k < bar.fills.size(); ++k) {
       path(fmt::format("M{:.1f} {}H{:.1f}v13H{:.1f}Z", edge(k), top, edge(k + 1), edge(k)),
            fmt::format(R"(fill="{}" stroke="#555555" stroke-width="0.6")", bar.fills[k]));
     }
-    for (std::size_t k = 0; k < bar.edges.size(); ++k) text(edge(k), top + 27, "middle", escaped(bar.edges[k]), R"( font-size="11")");
+    for (std::size_t k = 0; k < bar.edges.size(); ++k)
+      text(edge(k), top + 27, "middle", escaped(bar.edges[k]), R"( font-size="11")");
     legend_y_ += 36;
   }
 

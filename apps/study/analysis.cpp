@@ -34,11 +34,13 @@ Analysis certify(const Plan& plan, const Stages& stages) {
       });
   analysis.stationary.resize(analysis.systems.size());
   if (!plan.config.has_additive()) return analysis;
-  analysis.stationary = detail::map_blocks(std::ssize(analysis.systems), stages("Stationary covariance"), [&](Index k, const detail::Tick& tick) {
-    const LinearSde system = plan.design.system(k, plan.gain);
-    if (!system.has_additive() || analysis.systems[k].mean_square.verdict != Verdict::stable) return std::optional<StationaryCovariance>();
-    return stationary_covariance(system, {1, [&](double /*fraction*/) { tick(0); }});
-  });
+  analysis.stationary = detail::map_blocks(
+      std::ssize(analysis.systems), stages("Stationary covariance"), [&](Index k, const detail::Tick& tick) {
+        const LinearSde system = plan.design.system(k, plan.gain);
+        if (!system.has_additive() || analysis.systems[k].mean_square.verdict != Verdict::stable)
+          return std::optional<StationaryCovariance>();
+        return stationary_covariance(system, {1, [&](double /*fraction*/) { tick(0); }});
+      });
   return analysis;
 }
 

@@ -7,22 +7,25 @@ namespace noisestab::app {
 namespace {
 
 bool changes(const MatrixRecipe& recipe, MatrixRecipe::Part part) {
-  return std::ranges::any_of(recipe.terms, [&](const MatrixRecipe::Term& term) { return term.part == part || changes(term.matrix, part); });
+  return std::ranges::any_of(
+      recipe.terms, [&](const MatrixRecipe::Term& term) { return term.part == part || changes(term.matrix, part); });
 }
 
 std::string second_order_equation(const Model& model) {
   const bool several = model.noise.size() > 1;
   const auto coefficient = [&](std::string_view letter, bool own, MatrixRecipe::Part part) {
-    const bool noisy = std::ranges::any_of(model.noise, [&](const MatrixRecipe& channel) { return changes(channel, part); });
+    const bool noisy =
+        std::ranges::any_of(model.noise, [&](const MatrixRecipe& channel) { return changes(channel, part); });
     const std::string noise = several ? fmt::format("Σ {}ₖ Wₖ′", letter) : fmt::format("{}₁ W′", letter);
     return own && noisy ? fmt::format("({} + {})", letter, noise) : noisy ? noise : own ? std::string(letter) : "";
   };
   const std::string damping = coefficient("C", model.damping.has_value(), MatrixRecipe::Part::damping);
-  const bool force = model.additive && (model.additive->rows == model.size() || model.additive->rows * model.additive->cols == model.size());
+  const bool force = model.additive && (model.additive->rows == model.size() ||
+                                        model.additive->rows * model.additive->cols == model.size());
   const bool on_state = (model.additive && !force) || !std::ranges::all_of(model.noise, &MatrixRecipe::in_parts);
-  return fmt::format("{}q″ + {}{} q = {}, with x = (q, q′){}", model.mass ? "M " : "", damping.empty() ? "" : damping + " q′ + ",
-                     coefficient("K", true, MatrixRecipe::Part::stiffness), force ? "B V′" : "0",
-                     on_state ? ", and noise that acts on x" : "");
+  return fmt::format("{}q″ + {}{} q = {}, with x = (q, q′){}", model.mass ? "M " : "",
+                     damping.empty() ? "" : damping + " q′ + ", coefficient("K", true, MatrixRecipe::Part::stiffness),
+                     force ? "B V′" : "0", on_state ? ", and noise that acts on x" : "");
 }
 
 std::string equation_of(const SystemConfig& system) {
@@ -35,12 +38,18 @@ std::string equation_of(const SystemConfig& system) {
   } else {
     const char* times = ito ? " " : "∘";
     text = fmt::format("{}dx = A x dt{}{}", model != nullptr && model->mass ? "E " : "",
-                       channels == 0 ? "" : channels == 1 ? fmt::format(" + N x{}dW", times) : fmt::format(" + Σ Nₖ x{}dWₖ", times),
+                       channels == 0   ? ""
+                       : channels == 1 ? fmt::format(" + N x{}dW", times)
+                                       : fmt::format(" + Σ Nₖ x{}dWₖ", times),
                        model != nullptr && model->additive ? " + B dV" : "");
   }
   if (channels == 0) return text;
-  return fmt::format("{}; {} of white noise{}, in the {} sense", text, counted(static_cast<std::int64_t>(channels), "channel"),
-                     channels == 1 ? "" : model != nullptr && model->correlation ? ", correlated" : ", independent", ito ? "Itô" : "Stratonovich");
+  return fmt::format("{}; {} of white noise{}, in the {} sense", text,
+                     counted(static_cast<std::int64_t>(channels), "channel"),
+                     channels == 1                            ? ""
+                     : model != nullptr && model->correlation ? ", correlated"
+                                                              : ", independent",
+                     ito ? "Itô" : "Stratonovich");
 }
 
 std::string conversions_of(const SystemConfig& system, double condition) {
@@ -58,17 +67,21 @@ std::string conversions_of(const SystemConfig& system, double condition) {
 /// What the bounds cover, and what the conversions mean for the results.
 std::string coverage_of(const Config& config) {
   const auto any = [&](const auto& test) {
-    return std::ranges::any_of(config.systems, [&](const SystemConfig& system) { return system.model && test(*system.model); });
+    return std::ranges::any_of(config.systems,
+                               [&](const SystemConfig& system) { return system.model && test(*system.model); });
   };
   if (!any([](const Model&) { return true; })) return "The bounds hold for the numbers as given.";
   if (!any([](const Model& model) { return model.is_converted(); }))
     return "The bounds hold for the matrices as evaluated in double precision.";
   std::string text =
       "The bounds and certificates hold for the studied matrices, as rounded to doubles; the files first_order_* have "
-      "them. They do not cover the rounding of the conversion itself, which moves each entry by a few units of the last "
+      "them. They do not cover the rounding of the conversion itself, which moves each entry by a few units of the "
+      "last "
       "digit.";
   if (any([](const Model& model) { return model.neutral.has_value(); }))
-    text += " Here |x| is the distance from the span of the neutral directions. Motion within that span is left out, even if it grows.";
+    text +=
+        " Here |x| is the distance from the span of the neutral directions. Motion within that span is left out, even "
+        "if it grows.";
   if (config.stabilizer) text += " The stabilizer M is given in the studied coordinates.";
   return text;
 }
@@ -92,13 +105,16 @@ void report_stationary(const Plan& plan, const Analysis& analysis, Report& repor
     const Abscissa level{found->mean_square, found->bounds, Verdict::unstable};
     report.findings.push_back(fmt::format("{}: E|x|² tends to {}.", label, rate_in_words(level)));
     if (!(upper - lower <= kClose * found->mean_square)) {
-      report.warnings.push_back({"wide_bounds", fmt::format("{}: the stationary E|x|² is only proven to lie between {:.9g} and {:.9g}.", label, lower, upper)});
+      report.warnings.push_back(
+          {"wide_bounds", fmt::format("{}: the stationary E|x|² is only proven to lie between {:.9g} and {:.9g}.",
+                                      label, lower, upper)});
     }
     rows.push_back({plan.name(k), typeset_rate(level), typeset_bounds(found->bounds), typeset(found->residual, 2)});
   }
   if (rows.empty()) return;
   report.page.element("h2", "Stationary state");
-  report.page.element("p",
+  report.page.element(
+      "p",
       "Under additive noise, E xxᵀ of a stable system tends to one covariance from any start. The files "
       "stationary_covariance_* hold it. The residual is that of its equation, relative to the size of the terms.");
   report.page.table({"System", "Stationary E|x|²", "Proven bounds", "Residual"}, rows);
@@ -116,9 +132,12 @@ void report_equations(const Plan& plan, const Analysis& analysis, Report& report
     const double condition = system.model ? system.model->condition(evaluator) : 1;
     rows.push_back({system.name, equation_of(system), conversions_of(system, condition)});
     if (condition < kIllConditioned) continue;
-    report.warnings.push_back({"ill_conditioned_mass",
-         fmt::format("{}: the mass has the condition {:.2g}, so an error in the last digit of its entries can change the "
-                     "studied matrices by that many units. The bounds do not cover this.", system.name, condition)});
+    report.warnings.push_back(
+        {"ill_conditioned_mass",
+         fmt::format(
+             "{}: the mass has the condition {:.2g}, so an error in the last digit of its entries can change the "
+             "studied matrices by that many units. The bounds do not cover this.",
+             system.name, condition)});
   }
   std::vector<std::string> values;
   for (const Expressions::Parameter& parameter : config.expressions->parameters())
@@ -126,7 +145,8 @@ void report_equations(const Plan& plan, const Analysis& analysis, Report& report
 
   report.page.element("h2", "The equation");
   report.page.table({"System", "Equation", "Studied"}, rows);
-  report.page.element("p", (values.empty() ? "" : fmt::format("The parameters are {}. ", fmt::join(values, ", "))) + coverage_of(config));
+  report.page.element("p", (values.empty() ? "" : fmt::format("The parameters are {}. ", fmt::join(values, ", "))) +
+                               coverage_of(config));
   report_stationary(plan, analysis, report);
 }
 

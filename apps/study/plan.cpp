@@ -81,7 +81,8 @@ std::string unreachable_target(const Plan& plan, double target) {
       "No gain {}brings every system to the target {:.6g}{}. The lowest mean-square abscissa found is about {:.6g}, at "
       "gain {:.6g}.",
       plan.is_search_complete() ? "" : fmt::format("tried, up to {:.3g}, ", tried), target,
-      plan.search.conclusive && plan.search.best_abscissa >= target ? "" : " with a proof", plan.search.best_abscissa, plan.search.best_gain);
+      plan.search.conclusive && plan.search.best_abscissa >= target ? "" : " with a proof", plan.search.best_abscissa,
+      plan.search.best_gain);
   for (const SystemConfig& system : plan.config.systems) {
     if (const double limit = large_gain_limit(system.plant); limit >= target && plan.design.is_skew()) {
       text += fmt::format(" At large gain a designed stabilizer takes {} to {:.6g}{}.", system.name, limit,

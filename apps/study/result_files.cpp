@@ -84,7 +84,8 @@ std::vector<std::string> file_names(const Plan& plan) {
 Json parameters_json(const Expressions& expressions) {
   Evaluator evaluator(expressions);
   Json values = Json::object();
-  for (std::size_t k = 0; k < expressions.parameters().size(); ++k) values[expressions.parameters()[k].name] = evaluator.parameter(k);
+  for (std::size_t k = 0; k < expressions.parameters().size(); ++k)
+    values[expressions.parameters()[k].name] = evaluator.parameter(k);
   return values;
 }
 
@@ -126,13 +127,16 @@ void stage_matrices(const Plan& plan, const Analysis& analysis, std::string_view
   for (std::size_t k = 0; k < names.size(); ++k) {
     const SystemConfig& system = plan.config.systems[k];
     const auto stage = [&](std::string_view stem, const Matrix& matrix, std::string_view variable) {
-      if (matrix.size() > 0) folder.stage_matrix(fmt::format("{}_{}", stem, names[k]), format, MatrixData(matrix), variable);
+      if (matrix.size() > 0)
+        folder.stage_matrix(fmt::format("{}_{}", stem, names[k]), format, MatrixData(matrix), variable);
     };
     stage("certificate", analysis.certificates[k], "X");
-    if (const auto& stationary = analysis.stationary[k]) stage("stationary_covariance", system.as_moment(stationary->covariance), "X");
+    if (const auto& stationary = analysis.stationary[k])
+      stage("stationary_covariance", system.as_moment(stationary->covariance), "X");
     if (!system.is_converted()) continue;
     stage("first_order_drift", system.plant.drift(), "A");
-    for (std::size_t j = 0; j < system.plant.noise().size(); ++j) stage(fmt::format("first_order_noise{}", j + 1), system.plant.noise()[j], "N");
+    for (std::size_t j = 0; j < system.plant.noise().size(); ++j)
+      stage(fmt::format("first_order_noise{}", j + 1), system.plant.noise()[j], "N");
     stage("first_order_additive", system.plant.additive(), "B");
     stage("first_order_basis", system.basis, "Q");
   }

@@ -47,7 +47,8 @@ std::string stable_gains(const PlantGains& gains) {
   std::vector<std::string> stretches;
   double from = 0;
   for (const Crossing& crossing : gains.crossings) {
-    if (!crossing.stabilizes) stretches.push_back(fmt::format("from gain {0:.{2}g} to {1:.{2}g}", from, crossing.gain, digits));
+    if (!crossing.stabilizes)
+      stretches.push_back(fmt::format("from gain {0:.{2}g} to {1:.{2}g}", from, crossing.gain, digits));
     from = crossing.gain;
   }
   const bool ends_stable =
@@ -180,8 +181,9 @@ void write_verdict(const Plan& plan, const Analysis& analysis, Page& page) {
   std::vector<TableRow> rows;
   for (std::size_t k = 0; k < analysis.systems.size(); ++k) {
     const Abscissa& abscissa = analysis.systems[k].mean_square;
-    rows.push_back({plan.name(k), std::string(name_of(abscissa.verdict)), typeset_rate(abscissa), typeset_bounds(abscissa.bounds),
-                    path_behaviour(analysis.paths[k]), typeset_rate(analysis.systems[k].drift)});
+    rows.push_back({plan.name(k), std::string(name_of(abscissa.verdict)), typeset_rate(abscissa),
+                    typeset_bounds(abscissa.bounds), path_behaviour(analysis.paths[k]),
+                    typeset_rate(analysis.systems[k].drift)});
     if (plan.config.stabilizer) rows.back().push_back(stable_gains(analysis.search.plants[k]));
   }
   page.table(header, rows);
@@ -197,7 +199,9 @@ void write_verdict(const Plan& plan, const Analysis& analysis, Page& page) {
 void report_analysis(const Plan& plan, const Analysis& analysis, Report& report) {
   for (std::size_t k = 0; k < analysis.systems.size(); ++k) {
     report.findings.push_back(
-        fmt::format("{}{}: growth rate of E|x|² {}{}.", plan.name(k), plan.design.plants()[k].has_additive() ? ", without its additive noise" : "", rate_in_words(analysis.systems[k].mean_square),
+        fmt::format("{}{}: growth rate of E|x|² {}{}.", plan.name(k),
+                    plan.design.plants()[k].has_additive() ? ", without its additive noise" : "",
+                    rate_in_words(analysis.systems[k].mean_square),
                     plan.config.stabilizer ? "; " + stable_gains(analysis.search.plants[k]) : ""));
   }
   warn_of_bounds(plan, analysis, report.warnings);

@@ -135,3 +135,57 @@ def test_a_gain_that_stands_still_below_the_critical_one_has_not_settled():
     assert not summary["adaptive"][0]["settled"] and summary["adaptive"][0]["stable_fraction"] == 0
     assert "not known to be stable" in summary["warnings"][0]["message"]
     assert claim("adaptive_settled", "adaptive.end_time=100")["adaptive"][0]["settled"]
+
+
+def test_a_small_coupling_beside_a_large_one_is_not_taken_for_rounding():
+    run = claim("paths_badly_scaled", "lyapunov.moments=[]")["lyapunov"][0]
+    assert run["exponents"][0] == pytest.approx(1.00125, abs=1e-5) and run["almost_every_path"] == "grows"
+
+
+def test_a_rare_direction_gives_an_even_moment_and_a_warning_for_any_other():
+    even, other = claim("moment_rare_direction", "lyapunov.moments=[6, 5.9]", "lyapunov.step=0.01")["lyapunov"][0]["moments"]
+    assert even["rate"] == pytest.approx(3.12004, abs=1e-5) and even["corrected"]
+    assert other["rate"] < 1 and not other["reliable"]
+
+
+def test_a_transient_does_not_hide_a_block_that_is_known_to_grow():
+    run = claim("paths_long_transient")["lyapunov"][0]
+    assert run["exponents"][0] == pytest.approx(0.02) and run["almost_every_path"] == "grows"
+
+
+def test_a_hidden_jordan_block_gets_no_false_precision():
+    run = claim("paths_hidden_jordan", "lyapunov.step=0.01")["lyapunov"][0]
+    assert run["almost_every_path"] != "grows" and abs(run["exponents"][0] + 1 / 512) <= 2 * run["stderr"][0]
+
+
+def test_a_narrow_window_far_out_is_found_and_printed():
+    assert "stable from gain 0 to 99999998.59, and above gain 100000001.4." in words("gain_narrow_window")
+
+
+def test_a_weak_part_of_the_stabilizer_is_followed_to_where_it_acts():
+    assert crossings(claim("gain_weak_plane")["systems"][0]) == [(1.73494e9, True)]
+    summary = claim("gain_unstable_again", "stabilizer.matrix=[[1e-7, -1], [1, 1e-7]]")
+    assert summary["systems"][0]["crossings"][1]["gain"] == pytest.approx(7.071e6, rel=5e-3)
+    assert any("At some gains" in warning["message"] for warning in summary["warnings"])
+
+
+def test_the_exact_curve_is_left_out_before_underflow_or_oscillation_spoil_it():
+    assert "no_exact_curve" in codes(claim("exact_curve_underflow"))
+    times, logarithms = exact_curve()
+    known = ~np.isnan(logarithms)
+    exact = np.logaddexp(2.01 * times - 340 * math.log(10), -1.99 * times)
+    assert known[:40].all() and logarithms[known] == pytest.approx(exact[known], abs=1e-6)
+    assert "no_exact_curve" in codes(claim("exact_curve_underflow", "system.drift=[[0, -6e7], [6e15, -2]]",
+                                           "monte_carlo.initial=[1, 1]", "monte_carlo.step=3"))
+
+
+@pytest.mark.parametrize("name, norm", [("couplings_stiff", 1.9362), ("couplings_two_valleys", 10.933)])
+def test_couplings_reach_the_target_of_a_stiff_triangular_plant(name, norm):
+    assert claim(name)["stabilizer"]["norm"] <= 1.002 * norm
+
+
+@pytest.mark.parametrize("kind", ["noise", "rotation"])
+def test_an_integrator_at_the_target_zero_needs_no_more_than_the_plain_design(kind):
+    plant = [write("a.txt", "0 0\n0 -3"), *settings("stabilizer.target=0", f"stabilizer.kind={kind}")]
+    least, plain = (answer("stabilize", *plant, *more)["stabilizer"]["norm"] for more in (["--least"], []))
+    assert least <= (1 + 1e-6) * plain

@@ -36,6 +36,29 @@ moments = [1]
 [adaptive]
 end_time = 1
 """
+MODELS = """[parameters]
+c = 0.2
+s = "sqrt(c) * -2^pi + min(c, 1e-3)"
+[[system]]
+mass = [[2, 0], ["1+2i", 1]]
+damping = [{ matrix = [["c", 0], [0, 1]] }, { imag = [[0, 1], [1, 0]], times = "s" }]
+stiffness = [[1, -1], [-1, 1]]
+noise = [{ stiffness = [[1, -1], [0, 0]], times = "s" }, [{ damping = [[1, 0], [0, 1]] }]]
+calculus = "ito"
+correlation = [[1, "c"], ["c", 1]]
+additive = [0, "c"]
+neutral = [[1, 1]]
+[stabilizer]
+couplings = [{ damping = [[1, 0], [0, 0]] }]
+gain = "2*c"
+[monte_carlo]
+end_time = "10*c"
+initial = 0
+[chart]
+x = { parameter = "c", from = "c", to = 1, points = 5, scale = "log" }
+y = { parameter = "gain", to = 2 }
+quantity = "almost-sure"
+"""
 
 text, binary, config = (Path(sys.argv[1]) / name for name in ("text", "binary", "config"))
 for folder in (text, binary, config):
@@ -50,4 +73,5 @@ np.savez(binary / "stored.npz", a=np.eye(2, dtype=">f2"), b=np.eye(2))
 np.savez_compressed(binary / "packed.npz", a=np.eye(2, dtype=np.longdouble))
 (binary / "text.gz").write_bytes(gzip.compress(b"1 2\n3 4\n"))
 (config / "whole.toml").write_text(CONFIG, encoding="utf-8")
+(config / "models.toml").write_text(MODELS, encoding="utf-8")
 (config / "set.toml").write_text(CONFIG + "@@system.1.name='x'", encoding="utf-8")

@@ -7,7 +7,8 @@ namespace noisestab::app {
 
 AdaptiveExperiment::AdaptiveExperiment(TableReader& table, Config& config) {
   const Vector ones = Vector::Ones(config.size());
-  options_.initial = read_initial(table, config).value_or(config.systems.empty() ? ones : Vector(config.systems[0].as_states(ones)));
+  options_.initial =
+      read_initial(table, config).value_or(config.systems.empty() ? ones : Vector(config.systems[0].as_states(ones)));
   table.require("end_time", "20");
   options_.end_time = table.real("end_time", Sign::positive).value_or(1);
   options_.initial_gain = table.real("initial_gain", Sign::nonnegative).value_or(options_.initial_gain);

@@ -23,14 +23,21 @@ std::string rate_label(ChartQuantity quantity) {
 }
 
 std::string title_of(const ChartView& view) {
-  return view.system + (view.quantity == ChartQuantity::mean_square ? ": mean-square stability" : ": almost-sure stability");
+  return view.system +
+         (view.quantity == ChartQuantity::mean_square ? ": mean-square stability" : ": almost-sure stability");
 }
 
 /// Dots on the points that have no sign.
 void mark_points(const ChartView& view, double dot, Plot& plot) {
   for (const Verdict verdict : {Verdict::marginal, Verdict::inconclusive}) {
     const bool marginal = verdict == Verdict::marginal;
-    Curve dots{marginal ? "marginal" : "undecided", {}, {}, marginal ? kMarginalColour : kUndecidedColour, Stroke::points, dot, true};
+    Curve dots{marginal ? "marginal" : "undecided",
+               {},
+               {},
+               marginal ? kMarginalColour : kUndecidedColour,
+               Stroke::points,
+               dot,
+               true};
     for (const ChartPoint& point : view.chart.points) {
       if (!point.defined || point.rate.verdict != verdict) continue;
       dots.x.push_back(point.x);
@@ -60,16 +67,20 @@ Plot curve_plot(const ChartView& view) {
     plot.bands.back().high.push_back(0);
   }
   if (std::ranges::none_of(values, [](double value) { return value < 0; })) plot.bands.clear();
-  if (std::ranges::any_of(chart.points, [](const ChartPoint& point) { return point.sampled || (point.defined && is_rough(point.rate)); })) {
+  if (std::ranges::any_of(chart.points, [](const ChartPoint& point) {
+        return point.sampled || (point.defined && is_rough(point.rate));
+      })) {
     plot.bands.push_back({"bounds", column(chart.points, &ChartPoint::x),
                           column(chart.points, [](const ChartPoint& point) { return point.rate.bounds.lower; }),
-                          column(chart.points, [](const ChartPoint& point) { return point.rate.bounds.upper; }), kUndecidedColour});
+                          column(chart.points, [](const ChartPoint& point) { return point.rate.bounds.upper; }),
+                          kUndecidedColour});
   }
   plot.curves.push_back({"", xs, values});
   mark_points(view, 1.6, plot);
   plot.rules.push_back({"", 0, false, kBlack, Stroke::solid});
   for (const ChartCrossing& crossing : chart.crossings) {
-    plot.rules.push_back({chart.crossings.size() <= kMostCrossingsNamed ? "crossing " + typeset(crossing.value, 4) : "", crossing.value, true, kBlack, Stroke::dashed});
+    plot.rules.push_back({chart.crossings.size() <= kMostCrossingsNamed ? "crossing " + typeset(crossing.value, 4) : "",
+                          crossing.value, true, kBlack, Stroke::dashed});
   }
   plot.rules.push_back({"as configured", view.own_values[0], true, kOwnColour, Stroke::solid});
   keep_threshold_visible(plot);
@@ -96,7 +107,8 @@ class CellCutter {
     Polygons polygons;
     for_each_cell([&](const Cell& cell) {
       if (!is_defined(cell)) return;
-      if (std::ranges::all_of(cell, [&](const ChartPoint* point) { return excess(*point) < 0; })) return add_cell(cell, polygons);
+      if (std::ranges::all_of(cell, [&](const ChartPoint* point) { return excess(*point) < 0; }))
+        return add_cell(cell, polygons);
       std::vector<Corner> polygon;
       for (std::size_t k = 0; k < cell.size(); ++k) {
         if (excess(*cell[k]) < 0) polygon.emplace_back(cell[k]->x, cell[k]->y);
@@ -141,7 +153,8 @@ class CellCutter {
   static void add_cell(const Cell& cell, Polygons& polygons) {
     std::vector<Corner> corners;
     for (const ChartPoint* point : cell) corners.emplace_back(point->x, point->y);
-    if (!polygons.empty() && polygons.back().size() == 4 && polygons.back()[1] == corners[0] && polygons.back()[2] == corners[3]) {
+    if (!polygons.empty() && polygons.back().size() == 4 && polygons.back()[1] == corners[0] &&
+        polygons.back()[2] == corners[3]) {
       std::tie(polygons.back()[1], polygons.back()[2]) = std::pair(corners[1], corners[2]);
     } else {
       polygons.push_back(std::move(corners));
@@ -152,16 +165,19 @@ class CellCutter {
   void for_each_cell(const Visit& visit) const {
     const std::vector<ChartPoint>& points = view_.chart.points;
     for (Index k = 0; k + columns_ + 1 < std::ssize(points); ++k) {
-      if ((k + 1) % columns_ != 0) visit({&points[k], &points[k + 1], &points[k + columns_ + 1], &points[k + columns_]});
+      if ((k + 1) % columns_ != 0)
+        visit({&points[k], &points[k + 1], &points[k + columns_ + 1], &points[k + columns_]});
     }
   }
 
-  [[nodiscard]] std::optional<Corner> cut(const ChartPoint& one, const ChartPoint& other, const Excess& excess, bool refined) const {
+  [[nodiscard]] std::optional<Corner> cut(const ChartPoint& one, const ChartPoint& other, const Excess& excess,
+                                          bool refined) const {
     if ((excess(one) < 0) == (excess(other) < 0)) return std::nullopt;
     const bool level = one.y == other.y;
     const auto [fixed, from, to] = level ? std::tuple(one.y, one.x, other.x) : std::tuple(one.x, one.y, other.y);
     const double part = excess(one) / (excess(one) - excess(other));
-    double at = view_.axes[level ? 0 : 1].range.logarithmic ? from * std::pow(to / from, part) : std::lerp(from, to, part);
+    double at =
+        view_.axes[level ? 0 : 1].range.logarithmic ? from * std::pow(to / from, part) : std::lerp(from, to, part);
     const std::set<Corner>& known = level ? by_row_ : by_column_;
     const auto found = known.lower_bound({fixed, std::min(from, to)});
     if (refined && found != known.end() && *found <= Corner(fixed, std::max(from, to))) at = found->second;
@@ -196,7 +212,9 @@ void shade_by_rate(const ChartView& view, const CellCutter& cutter, Plot& plot) 
   plot.bar.label = rate_label(view.quantity);
   for (int k = 0; k < steps; ++k) {
     const std::string fill = shade(k / std::max(steps - 1.0, 3.0));
-    plot.regions.push_back({k == 0 ? "stable" : "", fill, cutter.below([&](const ChartPoint& point) { return point.rate.value + k * step; }, k == 0)});
+    plot.regions.push_back(
+        {k == 0 ? "stable" : "", fill,
+         cutter.below([&](const ChartPoint& point) { return point.rate.value + k * step; }, k == 0)});
     plot.bar.fills.insert(plot.bar.fills.begin(), fill);
     plot.bar.edges.insert(plot.bar.edges.begin(), typeset(0.0 - k * step, 3));
   }
@@ -210,8 +228,10 @@ Plot region_plot(const ChartView& view) {
   Plot plot{title_of(view), axis_of(view.axes[0]), axis_of(view.axes[1])};
   plot.y_margin = 0;
   const CellCutter cutter(view);
-  const bool has_unstable = std::ranges::any_of(chart.points, [](const ChartPoint& point) { return point.rate.value > 0; });
-  plot.regions.push_back({has_unstable ? "unstable" : "", "#ffffff", {{{x.from, y.from}, {x.to, y.from}, {x.to, y.to}, {x.from, y.to}}}});
+  const bool has_unstable =
+      std::ranges::any_of(chart.points, [](const ChartPoint& point) { return point.rate.value > 0; });
+  plot.regions.push_back(
+      {has_unstable ? "unstable" : "", "#ffffff", {{{x.from, y.from}, {x.to, y.from}, {x.to, y.to}, {x.from, y.to}}}});
   shade_by_rate(view, cutter, plot);
   plot.regions.push_back({"no model", "#bbbbbb", cutter.undefined()});
 
@@ -222,7 +242,9 @@ Plot region_plot(const ChartView& view) {
     if (!limits.x.empty()) plot.curves.push_back(std::move(limits));
   }
   for (const std::vector<BoundaryPoint>& curve : chart.boundary) {
-    plot.curves.insert(plot.curves.begin(), {&curve == &chart.boundary.back() ? "boundary" : "", column(curve, &BoundaryPoint::x), column(curve, &BoundaryPoint::y), kBlack, Stroke::solid, curve.size() > 1 ? 1.8 : 0.6, true});
+    plot.curves.insert(plot.curves.begin(),
+                       {&curve == &chart.boundary.back() ? "boundary" : "", column(curve, &BoundaryPoint::x),
+                        column(curve, &BoundaryPoint::y), kBlack, Stroke::solid, curve.size() > 1 ? 1.8 : 0.6, true});
   }
   mark_points(view, std::clamp(50.0 / static_cast<double>(std::max(x.points, y.points)), 0.7, 1.4), plot);
   const auto [own_x, own_y] = std::pair(view.own_values[0], view.own_values[1]);

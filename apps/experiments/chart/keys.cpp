@@ -14,17 +14,20 @@ constexpr std::array<Name, 2> kAxisKeys{"x", "y"};
 std::string objection_to(const std::string& name, const Config& config) {
   const Expressions& expressions = *config.expressions;
   const std::optional<std::size_t> position = expressions.find(name);
-  if (!position && name == "gain") return config.stabilizer ? "" : "there is nothing to scale; add a [stabilizer] table.";
+  if (!position && name == "gain")
+    return config.stabilizer ? "" : "there is nothing to scale; add a [stabilizer] table.";
   if (!position) {
     std::vector<std::string> names(config.stabilizer ? 1 : 0, "gain");
     for (const Expressions::Parameter& parameter : expressions.parameters()) names.push_back(parameter.name);
-    return names.empty() ? "there are no parameters; add it to [parameters], and use it in a system."
-                         : fmt::format("the parameters are {}; choose one, or add it to [parameters].", fmt::join(names, ", "));
+    return names.empty()
+               ? "there are no parameters; add it to [parameters], and use it in a system."
+               : fmt::format("the parameters are {}; choose one, or add it to [parameters].", fmt::join(names, ", "));
   }
   if (name == "gain" && config.stabilizer) {
     const std::optional<std::size_t> gain = config.stabilizer->gain_expression;
     if (!gain || !expressions.depends_on(*gain, *position))
-      return "that is both a parameter and the stabilizer's gain; rename the parameter, or set stabilizer.gain = \"gain\".";
+      return "that is both a parameter and the stabilizer's gain; rename the parameter, or set stabilizer.gain = "
+             "\"gain\".";
   }
   if (expressions.is_used(*position) || config.systems.empty()) return "";
   return "no expression uses it, so the chart would be flat; use it in a system.";
@@ -38,7 +41,8 @@ ParameterAxis read_axis(TableReader& table, const Config& config) {
   const std::optional<std::size_t> position = config.expressions->find(name.value_or(""));
   const bool is_gain = name == "gain" && !position;
   const GainRange range = read_range(table, is_gain ? Sign::nonnegative : Sign::any, ChartAxis{}.points);
-  if (std::isinf(range.to - range.from)) table.complain("from", "is too far below the end for doubles; take a shorter range.");
+  if (std::isinf(range.to - range.from))
+    table.complain("from", "is too far below the end for doubles; take a shorter range.");
   return {name.value_or(""), position, range};
 }
 
@@ -71,7 +75,8 @@ Index ChartExperiment::point_count() const {
 
 void ChartExperiment::write_keys(ConfigWriter& writer) const {
   for (std::size_t k = 0; k < axes_.size(); ++k) {
-    writer.set_raw(kAxisKeys[k], fmt::format("{{ parameter = {}, {} }}", toml_value(axes_[k].name), written_range(axes_[k].range, kAxisKeys[k], writer)));
+    writer.set_raw(kAxisKeys[k], fmt::format("{{ parameter = {}, {} }}", toml_value(axes_[k].name),
+                                             written_range(axes_[k].range, kAxisKeys[k], writer)));
   }
   writer.set("quantity", name_of(options_.quantity));
   if (options_.quantity == ChartQuantity::mean_square) return;

@@ -34,7 +34,8 @@ void stage_charts(const Plan& plan, const std::vector<StabilityChart>& charts, O
       ++number;
       for (const auto& [x, y] : curve) boundary.add(plan.name(k), number, x, y).end_row();
     }
-    for (const ChartCrossing& crossing : charts[k].crossings) boundary.add(plan.name(k), ++number, crossing.value, "").end_row();
+    for (const ChartCrossing& crossing : charts[k].crossings)
+      boundary.add(plan.name(k), ++number, crossing.value, "").end_row();
   }
   folder.stage("chart.csv", points.take());
   folder.stage("chart_boundary.csv", boundary.take());
@@ -50,7 +51,8 @@ std::string stretches_in_words(const StabilityChart& chart) {
   // That of the stretch so far. Any point with a sign overrules the others.
   Name verdict;
   const auto close = [&](const std::string& to, const std::string& next) {
-    stretches.push_back(from == to ? fmt::format("{} at {}", verdict, to) : fmt::format("{} from {} to {}", verdict, from, to));
+    stretches.push_back(from == to ? fmt::format("{} at {}", verdict, to)
+                                   : fmt::format("{} from {} to {}", verdict, from, to));
     from = next;
     verdict = {};
   };
@@ -62,29 +64,36 @@ std::string stretches_in_words(const StabilityChart& chart) {
       const auto [lower, upper] = crossing->bounds;
       const bool rough = upper - lower > 1e-4 * (chart.points.back().x - chart.points.front().x);
       if (verdict.empty()) verdict = crossing->stabilizes ? "unstable" : "stable";
-      close(rough ? fmt::format("about {:.3g} (between {:.4g} and {:.4g})", crossing->value, lower, upper) : number(crossing->value), "there");
+      close(rough ? fmt::format("about {:.3g} (between {:.4g} and {:.4g})", crossing->value, lower, upper)
+                  : number(crossing->value),
+            "there");
     }
     if (verdict != "stable" && verdict != "unstable") verdict = verdict_name(point);
   }
   close(number(chart.points.back().x), "");
-  if (stretches.size() > kMostStretches) return counted(std::ssize(chart.crossings), "crossing") + ", listed in chart_boundary.csv";
+  if (stretches.size() > kMostStretches)
+    return counted(std::ssize(chart.crossings), "crossing") + ", listed in chart_boundary.csv";
   return fmt::format("{}", fmt::join(stretches, ", "));
 }
 
 std::string chart_in_words(const ChartView& view) {
   const StabilityChart& chart = view.chart;
   const char* sense = view.quantity == ChartQuantity::mean_square ? "in mean square"
-                      : is_sampled(chart) ? "almost surely (estimated from paths)" : "almost surely (computed without paths)";
+                      : is_sampled(chart)                         ? "almost surely (estimated from paths)"
+                                                                  : "almost surely (computed without paths)";
   if (view.axes.size() == 1) {
-    return fmt::format("{} over {}, {}, as {} points show it: {}.", view.system, view.axes[0].name, sense, chart.points.size(), stretches_in_words(chart));
+    return fmt::format("{} over {}, {}, as {} points show it: {}.", view.system, view.axes[0].name, sense,
+                       chart.points.size(), stretches_in_words(chart));
   }
   std::vector<std::string> counts;
   for (const Name verdict : kPointVerdicts) {
-    if (const std::int64_t count = count_of(chart, verdict); count > 0) counts.push_back(fmt::format("{} {}", count, verdict));
+    if (const std::int64_t count = count_of(chart, verdict); count > 0)
+      counts.push_back(fmt::format("{} {}", count, verdict));
   }
-  return fmt::format("{} over {} and {}, {}: of {} points, {}; {}.", view.system, view.axes[0].name, view.axes[1].name, sense,
-                     chart.points.size(), fmt::join(counts, ", "),
-                     chart.boundary.empty() ? "no boundary was found" : "the boundary has " + counted(std::ssize(chart.boundary), "curve"));
+  return fmt::format("{} over {} and {}, {}: of {} points, {}; {}.", view.system, view.axes[0].name, view.axes[1].name,
+                     sense, chart.points.size(), fmt::join(counts, ", "),
+                     chart.boundary.empty() ? "no boundary was found"
+                                            : "the boundary has " + counted(std::ssize(chart.boundary), "curve"));
 }
 
 void warn_of_chart(const ChartView& view, std::vector<Warning>& warnings) {
@@ -93,20 +102,29 @@ void warn_of_chart(const ChartView& view, std::vector<Warning>& warnings) {
   if (first != chart.points.end()) {
     std::string place = fmt::format("{} = {:.6g}", view.axes[0].name, first->x);
     if (view.axes.size() > 1) place += fmt::format(", {} = {:.6g}", view.axes[1].name, first->y);
-    warnings.push_back({"chart_undefined", fmt::format("{}: the model cannot be formed or analysed at {} of the chart. The first is {}: {}{}", view.system,
-                                       counted(count_of(chart, "undefined"), "point"), place, chart.undefined_reason, chart.undefined_reason.ends_with('.') ? "" : ".")});
+    warnings.push_back(
+        {"chart_undefined",
+         fmt::format("{}: the model cannot be formed or analysed at {} of the chart. The first is {}: {}{}",
+                     view.system, counted(count_of(chart, "undefined"), "point"), place, chart.undefined_reason,
+                     chart.undefined_reason.ends_with('.') ? "" : ".")});
   }
   const std::int64_t undecided = count_of(chart, "inconclusive");
   if (is_sampled(chart) || (undecided == 0 && chart.rough_places == 0)) return;
-  warnings.push_back({"chart_inconclusive", fmt::format("{}: the bounds are too wide to decide {} of the chart, and to find {} of its boundary to 1e-6 of the axis.",
-                                   view.system, counted(undecided, "point"), counted(chart.rough_places, "place"))});
+  warnings.push_back(
+      {"chart_inconclusive",
+       fmt::format(
+           "{}: the bounds are too wide to decide {} of the chart, and to find {} of its boundary to 1e-6 of the axis.",
+           view.system, counted(undecided, "point"), counted(chart.rough_places, "place"))});
 }
 
 std::string method_in_words(const Plan& plan, ChartQuantity quantity, bool sampled, std::int64_t paths) {
-  std::string text = quantity == ChartQuantity::mean_square
-      ? "The rate is that of E|x|², and each point has proven bounds."
-      : sampled ? fmt::format("The rate is the top Lyapunov exponent, estimated from {} paths at each point, with bounds of 3.5 standard "
-                              "errors. The boundary is interpolated, and uncertain as far as the bounds hold zero.", paths)
+  std::string text =
+      quantity == ChartQuantity::mean_square ? "The rate is that of E|x|², and each point has proven bounds."
+      : sampled                              ? fmt::format(
+                                                   "The rate is the top Lyapunov exponent, estimated from {} paths at each point, with bounds of "
+                                                                                "3.5 standard "
+                                                                                "errors. The boundary is interpolated, and uncertain as far as the bounds hold zero.",
+                                                   paths)
                 : "The rate is the top Lyapunov exponent, computed without paths, with an estimate of its error.";
   if (!sampled) text += " Between neighbours that differ, the boundary is refined to 1e-6 of the axis.";
   text += " A region that fits between the points can be missed. The values are in chart.csv and chart_boundary.csv.";
@@ -121,8 +139,11 @@ std::string method_in_words(const Plan& plan, ChartQuantity quantity, bool sampl
 void ChartExperiment::summarize(const Plan& plan, Json& list) const {
   for (std::size_t k = 0; k < charts_.size(); ++k) {
     const StabilityChart& chart = charts_[k];
-    Json entry{{"system", plan.name(k)}, {"quantity", name_of(options_.quantity)}, {"x", axes_[0].name},
-               {"y", axes_.size() > 1 ? Json(axes_[1].name) : Json()}, {"sampled", is_sampled(chart)}};
+    Json entry{{"system", plan.name(k)},
+               {"quantity", name_of(options_.quantity)},
+               {"x", axes_[0].name},
+               {"y", axes_.size() > 1 ? Json(axes_[1].name) : Json()},
+               {"sampled", is_sampled(chart)}};
     for (const Name verdict : kPointVerdicts) entry["points"][std::string(verdict)] = count_of(chart, verdict);
     entry["rough_places"] = chart.rough_places;
     if (axes_.size() > 1) {
@@ -140,9 +161,12 @@ void ChartExperiment::summarize(const Plan& plan, Json& list) const {
 void ChartExperiment::report(const Plan& plan, const Analysis& /*analysis*/, Report& report) const {
   stage_charts(plan, charts_, report.folder);
   Evaluator evaluator(*plan.config.expressions);
-  const std::vector<double> own_values = column(axes_, [&](const ParameterAxis& axis) { return axis.parameter ? evaluator.parameter(*axis.parameter) : plan.gain; });
+  const std::vector<double> own_values = column(axes_, [&](const ParameterAxis& axis) {
+    return axis.parameter ? evaluator.parameter(*axis.parameter) : plan.gain;
+  });
   report.page.element("h2", "Stability chart");
-  report.page.element("p", method_in_words(plan, options_.quantity, std::ranges::any_of(charts_, is_sampled), options_.paths));
+  report.page.element(
+      "p", method_in_words(plan, options_.quantity, std::ranges::any_of(charts_, is_sampled), options_.paths));
   std::vector<Figure> figures;
   for (std::size_t k = 0; k < charts_.size(); ++k) {
     const ChartView view{plan.name(k), charts_[k], options_.quantity, axes_, own_values};

@@ -37,7 +37,8 @@ class PlannedFamily {
     const std::optional<StabilizerConfig>& stabilizer = plan_.config.stabilizer;
     if (!stabilizer) return plant;
     if (const auto expression = stabilizer->gain_expression; expression && !gain) gain = (*evaluator)(*expression);
-    return Design({std::move(plant)}, plan_.design.kind(), matrices(*stabilizer, *evaluator)).system(0, gain.value_or(plan_.gain));
+    return Design({std::move(plant)}, plan_.design.kind(), matrices(*stabilizer, *evaluator))
+        .system(0, gain.value_or(plan_.gain));
   }
 
  private:
@@ -77,9 +78,10 @@ Footprint ChartExperiment::footprint(const Config& config, int threads) const {
 
 void ChartExperiment::preview(const Plan& plan, Preview& preview) const {
   const bool may_sample = options_.quantity == ChartQuantity::almost_sure && plan.config.size() > 2;
-  preview.work.push_back(fmt::format("Chart, {}: {} × {}{}", name_of(options_.quantity), counted(point_count(), "point"),
-                                     systems_in_words(plan.config),
-                                     may_sample ? fmt::format(", with {} at each that has to be sampled", counted(options_.paths, "path")) : ""));
+  preview.work.push_back(fmt::format(
+      "Chart, {}: {} × {}{}", name_of(options_.quantity), counted(point_count(), "point"),
+      systems_in_words(plan.config),
+      may_sample ? fmt::format(", with {} at each that has to be sampled", counted(options_.paths, "path")) : ""));
 }
 
 void ChartExperiment::run(const Plan& plan, const Stages& stages, Analysis& /*analysis*/) {

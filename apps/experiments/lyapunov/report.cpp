@@ -125,7 +125,10 @@ void LyapunovExperiment::report(const Plan& plan, const Analysis& /*analysis*/, 
   for (std::size_t k = 0; k < spectra_.size(); ++k) {
     const std::string label = simulation_.cases[k].label(plan);
     const LyapunovSpectrum& spectrum = spectra_[k];
-    report.findings.push_back(fmt::format("{}{}: {}.", label, plan.design.plants()[simulation_.cases[k].system].has_additive() ? ", without its additive noise" : "", spectrum_in_words(spectrum)));
+    report.findings.push_back(fmt::format(
+        "{}{}: {}.", label,
+        plan.design.plants()[simulation_.cases[k].system].has_additive() ? ", without its additive noise" : "",
+        spectrum_in_words(spectrum)));
     warn_of_spectrum(label, spectrum, report.warnings);
     rows.push_back(spectrum_row(label, simulation_, spectrum));
     if (k >= kMostCasesDrawn) continue;

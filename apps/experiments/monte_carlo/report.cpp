@@ -37,8 +37,7 @@ void stage_monte_carlo(const Plan& plan, const std::vector<Case>& cases, const s
     const Matrix covariance = system.as_moment(ensemble.final_covariance);
     for (Index row = 0; row < n; ++row) {
       for (Index col = 0; col < n; ++col) {
-        moments.add(name, gain, row + 1, col + 1, mean(row), covariance(row, col))
-            .end_row();
+        moments.add(name, gain, row + 1, col + 1, mean(row), covariance(row, col)).end_row();
       }
     }
     for (const SamplePath& path : ensemble.paths) {
@@ -83,7 +82,8 @@ void warn_of_ensemble(const std::string& label, const Ensemble& ensemble, std::v
   }
   // By Markov's inequality a sample mean is hardly ever this many times its expectation, however heavy its tail.
   const auto far_above = [&](const EnsembleRecord& record) {
-    return record.log_mean_square - record.exact_log_mean_square > std::log(1e6) + detail::step_bias(ensemble, record.time);
+    return record.log_mean_square - record.exact_log_mean_square >
+           std::log(1e6) + detail::step_bias(ensemble, record.time);
   };
   const bool impossible = std::ranges::any_of(ensemble.records, far_above);
   if (ensemble.heavy_tail && !impossible) {
@@ -99,7 +99,7 @@ void warn_of_ensemble(const std::string& label, const Ensemble& ensemble, std::v
   const auto differs = [&](const EnsembleRecord& record) {
     const double allowed = 0.05 + 6 * record.relative_stderr + detail::step_bias(ensemble, record.time);
     return far_above(record) || ((record.effective_paths >= 30 || record.relative_stderr == 0) &&
-           std::abs(record.log_mean_square - record.exact_log_mean_square) > allowed);
+                                 std::abs(record.log_mean_square - record.exact_log_mean_square) > allowed);
   };
   const auto first = std::ranges::find_if(ensemble.records, differs);
   if (grid.step_too_large || first == ensemble.records.end()) return;
@@ -141,7 +141,8 @@ Plot stationary_plot(const std::string& label, const Ensemble& ensemble, double 
       return std::exp(record.log_mean_square) * (errors == 0 ? 1 : std::max(1 + errors * record.relative_stderr, 0.01));
     });
   };
-  const std::vector<double> exact = column(records, [](const EnsembleRecord& record) { return std::exp(record.exact_log_mean_square); });
+  const std::vector<double> exact =
+      column(records, [](const EnsembleRecord& record) { return std::exp(record.exact_log_mean_square); });
   return {label + ": approach to the stationary level",
           {"time"},
           {"E|x|²", std::ranges::max(mean(0)) > kFarAbove * level ? Scale::log : Scale::linear},
@@ -183,7 +184,8 @@ TableRow ensemble_row(const std::string& label, const Ensemble& ensemble) {
 void MonteCarloExperiment::summarize(const Plan& plan, Json& list) const {
   simulation_.summarize(plan, list);
   for (std::size_t k = 0; k < variances_.size(); ++k)
-    list[k].update({{"variance_error", variances_[k].step_error}, {"stationary_mean_square", variances_[k].stationary}});
+    list[k].update(
+        {{"variance_error", variances_[k].step_error}, {"stationary_mean_square", variances_[k].stationary}});
   for (std::size_t k = 0; k < ensembles_.size(); ++k) {
     const Ensemble& ensemble = ensembles_[k];
     const std::string& unavailable = ensemble.exact_unavailable;
@@ -207,7 +209,8 @@ void MonteCarloExperiment::report(const Plan& plan, const Analysis& /*analysis*/
     if (!variances_.empty()) rows.back().push_back(typeset(100 * variances_[k].step_error, 2) + "%");
     if (k >= kMostCasesDrawn) continue;
     if (!variances_.empty() && variances_[k].stationary > 0)
-      figures.push_back({fmt::format("stationary_{}.svg", k + 1), stationary_plot(label, ensemble, variances_[k].stationary)});
+      figures.push_back(
+          {fmt::format("stationary_{}.svg", k + 1), stationary_plot(label, ensemble, variances_[k].stationary)});
     figures.push_back({fmt::format("monte_carlo_{}.svg", k + 1), ensemble_plot(label, ensemble)});
     if (!ensemble.paths.empty()) figures.push_back({fmt::format("paths_{}.svg", k + 1), paths_plot(label, ensemble)});
   }
@@ -218,7 +221,13 @@ void MonteCarloExperiment::report(const Plan& plan, const Analysis& /*analysis*/
                        simulation_.paths == 1 ? "One path" : fmt::format("{} paths", simulation_.paths),
                        name_of(simulation_.stepping.scheme),
                        initial_.size() > 0 ? "the given state" : "random points of the unit sphere"));
-  TableRow header{"Case", "Step", "Order", "True growth rate", "Scheme's growth rate", "Final sample mean over exact", "Final effective paths"};
+  TableRow header{"Case",
+                  "Step",
+                  "Order",
+                  "True growth rate",
+                  "Scheme's growth rate",
+                  "Final sample mean over exact",
+                  "Final effective paths"};
   if (!variances_.empty()) header.emplace_back("Step's error in the variance");
   report.page.table(header, rows);
   report.page.show(figures);

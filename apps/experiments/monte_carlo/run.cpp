@@ -24,12 +24,13 @@ void MonteCarloExperiment::prepare(const Plan& plan, const Stages& stages) {
   simulation_.plan_cases(plan, stages("Choosing the Monte Carlo step"),
                          [&](const LinearSde& system) { return plan_steps(system, simulation_.stepping); });
   if (!plan.config.has_additive()) return;
-  const auto found = detail::map_blocks(std::ssize(simulation_.cases), stages("Checking the variance"), [&](Index k, const detail::Tick&) {
-    const Case& one = simulation_.cases[k];
-    const LinearSde system = plan.design.system(one.system, one.gain);
-    const auto stationary = system.has_additive() ? stationary_covariance(system) : std::nullopt;
-    return std::pair(scheme_variance_error(system, one.grid), stationary ? stationary->mean_square : std::nan(""));
-  });
+  const auto found = detail::map_blocks(
+      std::ssize(simulation_.cases), stages("Checking the variance"), [&](Index k, const detail::Tick&) {
+        const Case& one = simulation_.cases[k];
+        const LinearSde system = plan.design.system(one.system, one.gain);
+        const auto stationary = system.has_additive() ? stationary_covariance(system) : std::nullopt;
+        return std::pair(scheme_variance_error(system, one.grid), stationary ? stationary->mean_square : std::nan(""));
+      });
   for (const auto& [step_error, stationary] : found) variances_.push_back({step_error, stationary});
 }
 
@@ -39,9 +40,16 @@ void MonteCarloExperiment::preview(const Plan& plan, Preview& preview) const {
     const Case& one = simulation_.cases[k];
     const double error = variances_[k].step_error;
     if (std::isnan(error)) {
-      preview.warnings.push_back({"step_unchecked", fmt::format("{}: the error that the step {:.3g} makes in the variance could not be computed. Compare with a run at half the step.", one.label(plan), one.grid.step)});
+      preview.warnings.push_back(
+          {"step_unchecked", fmt::format("{}: the error that the step {:.3g} makes in the variance could not be "
+                                         "computed. Compare with a run at half the step.",
+                                         one.label(plan), one.grid.step)});
     } else if (error > detail::kLargeVarianceError && !one.grid.step_too_large) {
-      preview.warnings.push_back({"step_too_large", fmt::format("{}: with step {:.3g}, the variance from the additive noise is off by about {:.3g}%. Use {}.", one.label(plan), one.grid.step, 100 * error, simulation_.stepping.step ? "step = \"auto\"" : "a smaller tolerance")});
+      preview.warnings.push_back(
+          {"step_too_large",
+           fmt::format("{}: with step {:.3g}, the variance from the additive noise is off by about {:.3g}%. Use {}.",
+                       one.label(plan), one.grid.step, 100 * error,
+                       simulation_.stepping.step ? "step = \"auto\"" : "a smaller tolerance")});
     }
   }
 }

@@ -194,7 +194,8 @@ Vector solve_banded(Index width, const std::function<double(Index row, Index col
   }
   std::vector<int> pivots(n);
   const int side = static_cast<int>(width);
-  if (LAPACKE_dgbsv_work(LAPACK_COL_MAJOR, order(b), side, side, 1, band.data(), order(band), pivots.data(), b.data(), order(b)) != 0)
+  if (LAPACKE_dgbsv_work(LAPACK_COL_MAJOR, order(b), side, side, 1, band.data(), order(band), pivots.data(), b.data(),
+                         order(b)) != 0)
     b.setConstant(kNaN);
   return b;
 }

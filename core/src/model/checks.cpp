@@ -45,7 +45,8 @@ void require_hermitian(std::string_view name, const ComplexMatrixRef& matrix, In
 }
 
 void require_rows(std::string_view name, const MatrixRef& matrix, Index n) {
-  if (matrix.rows() != n) throw std::invalid_argument(fmt::format("{} has {} rows: it needs {}.", name, matrix.rows(), n));
+  if (matrix.rows() != n)
+    throw std::invalid_argument(fmt::format("{} has {} rows: it needs {}.", name, matrix.rows(), n));
   if (!matrix.allFinite()) throw std::invalid_argument(fmt::format("{} has an entry that is not finite.", name));
 }
 

@@ -22,7 +22,9 @@ struct ScaledMass {
     columns = equalizers(matrix.cwiseAbs().colwise().maxCoeff());
     matrix = matrix * columns.asDiagonal();
     factors = Lu(matrix);
-    const auto norm = [](const Matrix& a) { return a.allFinite() ? a.cwiseAbs().colwise().sum().maxCoeff() : kInfinity; };
+    const auto norm = [](const Matrix& a) {
+      return a.allFinite() ? a.cwiseAbs().colwise().sum().maxCoeff() : kInfinity;
+    };
     const double inverse = norm(factors.solve(Matrix::Identity(mass.rows(), mass.rows())));
     condition = std::isfinite(inverse) ? norm(matrix) * inverse : kInfinity;
   }
@@ -38,7 +40,8 @@ struct ScaledMass {
           const double before = right_side(row, col);
           const double sum = right_side(row, col) = before + product;
           const double taken = sum - before;
-          errors(row) += std::fma(-matrix(row, k), x(k, col), -product) + ((before - (sum - taken)) + (product - taken));
+          errors(row) +=
+              std::fma(-matrix(row, k), x(k, col), -product) + ((before - (sum - taken)) + (product - taken));
         }
       }
       right_side.col(col) += errors;
@@ -74,9 +77,10 @@ void require_correlation(const MatrixRef& correlation, double rounding) {
     }
     for (Index k = 0; k < j; ++k) {
       if (std::abs(correlation(j, k) - correlation(k, j)) <= rounding) continue;
-      throw std::invalid_argument(fmt::format("The correlation is not symmetric: entry ({0}, {1}) is {2}, and entry "
-                                              "({1}, {0}) is {3}.",
-                                              j + 1, k + 1, correlation(j, k), correlation(k, j)));
+      throw std::invalid_argument(
+          fmt::format("The correlation is not symmetric: entry ({0}, {1}) is {2}, and entry "
+                      "({1}, {0}) is {3}.",
+                      j + 1, k + 1, correlation(j, k), correlation(k, j)));
     }
   }
   if (const double least = symmetric_eigenvalues(correlation)(0); least < -rounding) {
@@ -240,9 +244,10 @@ LinearSde with_correlation(const LinearSde& system, const MatrixRef& correlation
   const detail::SerialBlas serial;
   const Index channels = std::ssize(system.noise());
   if (correlation.rows() != channels || correlation.cols() != channels || channels == 0) {
-    throw std::invalid_argument(fmt::format("The correlation is {}×{}: it needs a row and a column for each of the {} "
-                                            "channels of noise.",
-                                            correlation.rows(), correlation.cols(), channels));
+    throw std::invalid_argument(
+        fmt::format("The correlation is {}×{}: it needs a row and a column for each of the {} "
+                    "channels of noise.",
+                    correlation.rows(), correlation.cols(), channels));
   }
   detail::require_matrix("The correlation", correlation);
   const double rounding = 8 * static_cast<double>(channels) * detail::kEpsilon;

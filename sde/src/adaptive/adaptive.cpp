@@ -102,7 +102,8 @@ AdaptiveRun held_to_stability(AdaptiveRun run, const Design& design, std::size_t
 AdaptiveRun adapt_gain(const Design& design, std::size_t plant, const AdaptiveOptions& options) {
   const LinearSde system = design.system(plant, 0);
   if (system.has_additive()) {
-    throw std::invalid_argument("Under additive noise |x| never dies out, so an adaptive gain grows for ever: leave it out.");
+    throw std::invalid_argument(
+        "Under additive noise |x| never dies out, so an adaptive gain grows for ever: leave it out.");
   }
   const Vector initial = options.initial.size() > 0 ? options.initial : Vector::Ones(system.size());
   detail::require_state("initial", initial, system.size());

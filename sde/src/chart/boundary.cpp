@@ -19,7 +19,8 @@ void close_in(const Line& line, bool low_grows, EdgeRoot& root) {
   constexpr double kWidening = 8;
   for (const int side : {-1, 1}) {
     double& end = side < 0 ? root.decided.lower : root.decided.upper;
-    for (double distance = 0.4 * kSharp; std::isfinite(end) && distance < std::abs(end - root.place); distance *= kWidening) {
+    for (double distance = 0.4 * kSharp; std::isfinite(end) && distance < std::abs(end - root.place);
+         distance *= kWidening) {
       const ChartPoint point = line(root.place + side * distance, 0);
       if (has_verdict(point) && grows(point) == (low_grows == (side < 0))) end = root.place + side * distance;
     }
@@ -44,7 +45,8 @@ EdgeRoot refine_edge(const Line& line, LinePoint low, LinePoint high) {
     double place = secant_root(last[0], last[1]);
     if (!(low.place <= place && place <= high.place)) place = secant_root(low, high);
     place += place < middle ? 0.4 * kSharp : -0.4 * kSharp;
-    if (count % 3 == 0 && high.place - low.place > 0.5 * std::exchange(earlier_width, high.place - low.place)) place = middle;
+    if (count % 3 == 0 && high.place - low.place > 0.5 * std::exchange(earlier_width, high.place - low.place))
+      place = middle;
 
     const LinePoint found{place, line(place, 0)};
     if (!has_verdict(found.point)) {
@@ -72,7 +74,8 @@ std::optional<LinePoint> hidden_window(const Line& line, LinePoint low, LinePoin
     if (!has_verdict(one.point) || one.point.sampled || grows(one.point) != side) return std::nullopt;
   }
   if (!(height(middle) > 0 && height(middle) < height(low) && height(middle) <= height(high))) return std::nullopt;
-  while (high.place - low.place > kSharp && height(middle) < kSteeper * (std::max(height(low), height(high)) - height(middle))) {
+  while (high.place - low.place > kSharp &&
+         height(middle) < kSteeper * (std::max(height(low), height(high)) - height(middle))) {
     const bool upwards = high.place - middle.place > middle.place - low.place;
     const double place = std::lerp(middle.place, upwards ? high.place : low.place, kGoldenPart);
     LinePoint found{place, line(place, middle.point.rate.value)};
@@ -89,7 +92,8 @@ std::vector<Edge> boundary_edges(const std::vector<ChartPoint>& points, Index co
   std::vector<Edge> edges;
   for (Index from = 0; from < std::ssize(points); ++from) {
     const auto consider = [&](Index to) {
-      if (points[from].defined && points[to].defined && grows(points[from]) != grows(points[to])) edges.emplace_back(from, to);
+      if (points[from].defined && points[to].defined && grows(points[from]) != grows(points[to]))
+        edges.emplace_back(from, to);
     };
     if ((from + 1) % columns != 0) consider(from + 1);
     if (from + columns < std::ssize(points)) consider(from + columns);

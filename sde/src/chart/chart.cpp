@@ -20,19 +20,25 @@ namespace {
 constexpr double kGridShare = 0.85;
 
 void require_axis(std::string_view name, const ChartAxis& axis) {
-  if (!(axis.from < axis.to) || !std::isfinite(axis.to - axis.from) || axis.points < 2 || (axis.logarithmic && axis.from <= 0)) {
+  if (!(axis.from < axis.to) || !std::isfinite(axis.to - axis.from) || axis.points < 2 ||
+      (axis.logarithmic && axis.from <= 0)) {
     throw std::invalid_argument(
-        fmt::format("The {} axis has {} points from {} to {}: it needs at least 2, over a finite, rising range{}.", name,
-                    axis.points, axis.from, axis.to, axis.logarithmic ? " above 0" : ""));
+        fmt::format("The {} axis has {} points from {} to {}: it needs at least 2, over a finite, rising range{}.",
+                    name, axis.points, axis.from, axis.to, axis.logarithmic ? " above 0" : ""));
   }
 }
 
-double place_of(Index index, const ChartAxis& axis) { return static_cast<double>(index) / static_cast<double>(axis.points - 1); }
+double place_of(Index index, const ChartAxis& axis) {
+  return static_cast<double>(index) / static_cast<double>(axis.points - 1);
+}
 
 class ChartMaker {
  public:
   ChartMaker(const SystemFamily& family, const ChartOptions& options)
-      : family_(family), options_(options), xs_(options.x.values()), ys_(options.y ? options.y->values() : std::vector{kNaN}) {}
+      : family_(family),
+        options_(options),
+        xs_(options.x.values()),
+        ys_(options.y ? options.y->values() : std::vector{kNaN}) {}
 
   [[nodiscard]] StabilityChart make() {
     fill_grid();
@@ -88,14 +94,19 @@ class ChartMaker {
     const Index columns = options_.x.points;
     const std::vector<Edge> edges = boundary_edges(points, columns);
     const auto is_level = [&](const Edge& edge) { return edge.second == edge.first + 1; };
-    const std::vector<EdgeRoot> roots = in_runs(std::ssize(edges), kGridShare, 1, [&](Index k, ChartRate& rate) {
-      const ChartPoint& start = points[edges[k].first];
-      const auto end = [&](Index index) -> LinePoint {
-        return {is_level(edges[k]) ? place_of(index % columns, options_.x) : place_of(index / columns, y_axis), points[index]};
-      };
-      const Line along_y = [&](double place, double near) { return rate.at(start.x, y_axis.at(place), near, true); };
-      return refine_edge(is_level(edges[k]) ? along_x(start.y, rate) : along_y, end(edges[k].first), end(edges[k].second));
-    }).first;
+    const std::vector<EdgeRoot> roots =
+        in_runs(std::ssize(edges), kGridShare, 1, [&](Index k, ChartRate& rate) {
+          const ChartPoint& start = points[edges[k].first];
+          const auto end = [&](Index index) -> LinePoint {
+            return {is_level(edges[k]) ? place_of(index % columns, options_.x) : place_of(index / columns, y_axis),
+                    points[index]};
+          };
+          const Line along_y = [&](double place, double near) {
+            return rate.at(start.x, y_axis.at(place), near, true);
+          };
+          return refine_edge(is_level(edges[k]) ? along_x(start.y, rate) : along_y, end(edges[k].first),
+                             end(edges[k].second));
+        }).first;
 
     chart_.rough_places = std::ssize(roots) - std::ranges::count_if(roots, &EdgeRoot::is_sharp);
     for (const std::vector<Index>& curve : trace_curves(points, columns, edges)) {
@@ -115,8 +126,8 @@ class ChartMaker {
     std::vector<LinePoint> line(chart_.points.size());
     for (Index k = 0; k < std::ssize(line); ++k) line[k] = {place_of(k, options_.x), chart_.points[k]};
     const auto windows = in_runs(std::ssize(line) - 2, kGridShare, kGridShare, [&](Index k, ChartRate& rate) {
-      return hidden_window(along_x(kNaN, rate), line[k], line[k + 1], line[k + 2]);
-    }).first;
+                           return hidden_window(along_x(kNaN, rate), line[k], line[k + 1], line[k + 2]);
+                         }).first;
     for (const std::optional<LinePoint>& window : windows) {
       if (window) line.push_back(*window);
     }
@@ -129,9 +140,10 @@ class ChartMaker {
     std::vector<ChartPoint> points(line.size());
     std::ranges::transform(line, points.begin(), &LinePoint::point);
     const std::vector<Edge> edges = boundary_edges(points, std::ssize(points));
-    std::vector<EdgeRoot> roots = in_runs(std::ssize(edges), kGridShare, 1, [&](Index k, ChartRate& rate) {
-      return refine_edge(along_x(kNaN, rate), line[edges[k].first], line[edges[k].second]);
-    }).first;
+    std::vector<EdgeRoot> roots =
+        in_runs(std::ssize(edges), kGridShare, 1, [&](Index k, ChartRate& rate) {
+          return refine_edge(along_x(kNaN, rate), line[edges[k].first], line[edges[k].second]);
+        }).first;
 
     for (std::size_t k = 0; k < roots.size(); ++k) {
       // A rate that only touches zero does not cross it.
@@ -164,7 +176,8 @@ class ChartMaker {
 
 double ChartAxis::at(double fraction) const {
   if (fraction <= 0 || fraction >= 1) return fraction <= 0 ? from : to;
-  return logarithmic ? std::pow(10.0, std::lerp(std::log10(from), std::log10(to), fraction)) : from + (to - from) * fraction;
+  return logarithmic ? std::pow(10.0, std::lerp(std::log10(from), std::log10(to), fraction))
+                     : from + (to - from) * fraction;
 }
 
 std::vector<double> ChartAxis::values() const {

@@ -67,7 +67,8 @@ void ChartRate::find_exponent(const LinearSde& system, ChartPoint& point) {
     point.sampled = true;
     return;
   }
-  // The circle fails where the noise hardly moves the direction of x. Then λ is near the drift's own exponent, as α/2 is.
+  // The circle fails where the noise hardly moves the direction of x. Then λ is near the drift's own exponent, as α/2
+  // is.
   const double alone = drift_abscissa(system.stratonovich_drift()).value;
   double spread = std::abs(0.5 * second.value - alone);
   for (const Matrix& channel : scaled.system.noise()) spread += channel.squaredNorm() * scaled.rate_unit;
@@ -85,7 +86,8 @@ Abscissa ChartRate::sampled_exponent(const LinearSde& system, double mean_square
   // Where the top mode stands still, the time is set by how fast the next one parts from it.
   Vector gaps = (modes.array() - modes(top)).abs();
   gaps(top) = kInfinity;
-  const double rate = std::max({std::abs(modes(top)), std::abs(mean_square_rate - 2 * modes(top).real()), 0.5 * gaps.minCoeff()});
+  const double rate =
+      std::max({std::abs(modes(top)), std::abs(mean_square_rate - 2 * modes(top).real()), 0.5 * gaps.minCoeff()});
   const LyapunovSpectrum found =
       lyapunov_exponents(system, {.paths = options_.paths,
                                   .end_time = options_.end_time.value_or(rate > 0 ? kTimeScales / rate : 1),

@@ -84,7 +84,8 @@ EnsembleRecord record_at_zero(std::int64_t paths) {
 
 class EnsembleSampler {
  public:
-  EnsembleSampler(const WorkingSystem& system, const Matrix& additive, const TimeGrid& grid, const EnsembleOptions& options)
+  EnsembleSampler(const WorkingSystem& system, const Matrix& additive, const TimeGrid& grid,
+                  const EnsembleOptions& options)
       : grid_(grid),
         options_(options),
         n_(system.size()),
@@ -103,8 +104,8 @@ class EnsembleSampler {
     Scratch scratch(n_);
     const Index kept = std::clamp<Index>(options_.keep_paths - first, 0, used);
     for (Index lane = 0; lane < kept; ++lane) {
-      sums.paths.push_back(
-          {options_.first_path + first + lane, Vector::Constant(grid_.records + 1, -kInfinity), Matrix::Zero(n_, grid_.records + 1)});
+      sums.paths.push_back({options_.first_path + first + lane, Vector::Constant(grid_.records + 1, -kInfinity),
+                            Matrix::Zero(n_, grid_.records + 1)});
     }
     const PathId id{options_.seed, options_.stream, options_.first_path + first};
     NormalSource source(id);
@@ -162,7 +163,8 @@ Ensemble sample_ensemble(const LinearSde& system, const TimeGrid& grid, const En
 
 double step_bias(const Ensemble& ensemble, double time) {
   const double rate_error = std::abs(ensemble.grid.scheme_abscissa - ensemble.grid.mean_square_abscissa);
-  return (std::isnan(rate_error) ? 0 : rate_error * time) + (std::isnan(ensemble.variance_error) ? 0 : ensemble.variance_error);
+  return (std::isnan(rate_error) ? 0 : rate_error * time) +
+         (std::isnan(ensemble.variance_error) ? 0 : ensemble.variance_error);
 }
 
 void compare_with_exact(const LinearSde& system, const EnsembleOptions& options, Ensemble& ensemble) {

@@ -80,7 +80,10 @@ void ForcedStepper::advance(ScaledTile& tile, std::int64_t first, std::int64_t s
       stepper_->advance(tile.x, dw.subspan(step * processes), taken, false, closes, scratch);
       step += taken;
       if (adds_before(done + step - 1)) break;
-      add(closes ? terms_.closing : step < count ? between_ : terms_.after, factors, dv + (step - 1) * columns_, tile.x);
+      add(closes         ? terms_.closing
+          : step < count ? between_
+                         : terms_.after,
+          factors, dv + (step - 1) * columns_, tile.x);
     }
     if (batches % 256 == 0) tick(0);
   }

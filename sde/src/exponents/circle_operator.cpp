@@ -54,7 +54,8 @@ Vector generated(const LinearSde& system, double power, const Vector& f) {
 Matrix generator(const LinearSde& system, double power, Index harmonics) {
   const Index size = 2 * harmonics + 1;
   Matrix result(size, size);
-  for (Index col = 0; col < size; ++col) result.col(col) = generated(system, power, Vector::Unit(size + 2, col)).head(size);
+  for (Index col = 0; col < size; ++col)
+    result.col(col) = generated(system, power, Vector::Unit(size + 2, col)).head(size);
   return result;
 }
 
@@ -99,20 +100,19 @@ std::optional<Computed> converged(const LinearSde& system, Index most_harmonics,
 
 }  // namespace
 
-std::optional<Computed> circle_exponent(const LinearSde& system) {
-  return converged(system, 8192, 1, mean_growth);
-}
+std::optional<Computed> circle_exponent(const LinearSde& system) { return converged(system, 8192, 1, mean_growth); }
 
 std::optional<Computed> circle_moment_exponent(const LinearSde& system, double power) {
   // A nearly defective eigenvalue stands still as the series grows, at a value that rounding has moved.
   constexpr double kSafety = 4;
   double moved = 0;
-  std::optional<Computed> found = converged(system, 128, std::max(1.0, power * power), [&](const LinearSde& scaled, Index harmonics) {
-    const Matrix matrix = generator(scaled, power, harmonics);
-    const double value = eigenvalues(matrix).real().maxCoeff();
-    if (harmonics == kFewestHarmonics) moved = std::abs(eigenvalues(jolted(matrix, 1)).real().maxCoeff() - value);
-    return value;
-  });
+  std::optional<Computed> found =
+      converged(system, 128, std::max(1.0, power * power), [&](const LinearSde& scaled, Index harmonics) {
+        const Matrix matrix = generator(scaled, power, harmonics);
+        const double value = eigenvalues(matrix).real().maxCoeff();
+        if (harmonics == kFewestHarmonics) moved = std::abs(eigenvalues(jolted(matrix, 1)).real().maxCoeff() - value);
+        return value;
+      });
   if (found) found->error = std::max(found->error, kSafety * moved * scalings(system).front().rate_unit);
   return found;
 }

@@ -2,11 +2,11 @@
 
 #include <algorithm>
 #include <map>
-#include <set>
 #include <noisestab/stability/abscissa.hpp>
+#include <set>
 
-#include "model/checks.hpp"
 #include "linalg/decompositions.hpp"
+#include "model/checks.hpp"
 #include "operator/scaling.hpp"
 #include "proof/verifier.hpp"
 
@@ -43,7 +43,8 @@ LinearSde lifted(const LinearSde& system, Index degree) {
           std::vector<Index> moved = variables;
           *std::ranges::find(moved, i) = j;
           std::ranges::sort(moved);
-          result(row, places[moved]) += a(i, j) * std::sqrt(std::ranges::count(variables, i) * std::ranges::count(moved, j));
+          result(row, places[moved]) +=
+              a(i, j) * std::sqrt(std::ranges::count(variables, i) * std::ranges::count(moved, j));
         }
       }
     }
@@ -54,12 +55,13 @@ LinearSde lifted(const LinearSde& system, Index degree) {
   return {lift(system.stratonovich_drift()), noise, Calculus::stratonovich};
 }
 
-/// The bounds of g(p) for an even p ≥ 4, if there are few monomials of degree p/2: it is their mean-square abscissa. The
-/// lifted matrices are rounded, so these bounds are not quite a proof.
+/// The bounds of g(p) for an even p ≥ 4, if there are few monomials of degree p/2: it is their mean-square abscissa.
+/// The lifted matrices are rounded, so these bounds are not quite a proof.
 Bounds even_moment(const LinearSde& system, double p, const Execution& execution) {
   constexpr double kMostMonomials = 21;
   const auto degree = static_cast<Index>(std::clamp(p / 2, 0.0, kMostMonomials));
-  if (p != static_cast<double>(2 * degree) || degree < 2 || monomial_count(system.size(), degree) > kMostMonomials + 0.5)
+  if (p != static_cast<double>(2 * degree) || degree < 2 ||
+      monomial_count(system.size(), degree) > kMostMonomials + 0.5)
     return {-kInfinity, kInfinity};
   return mean_square_abscissa(lifted(system, degree), {1e-7, execution}).bounds;
 }
@@ -223,7 +225,8 @@ void check_exponents(const LinearSde& system, const KnownExponents& known, const
       moment.reliable = pinned;
     } else if (spectrum.sampled && !pinned) {
       const double highest = moment.rate + kContradiction * moment.standard_error;
-      if (may_lose || (moment.p > 0 && std::min(rate_of_staying(system, moment.p), range.upper) > highest)) moment.reliable = false;
+      if (may_lose || (moment.p > 0 && std::min(rate_of_staying(system, moment.p), range.upper) > highest))
+        moment.reliable = false;
     }
   }
 }

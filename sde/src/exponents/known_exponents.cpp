@@ -84,7 +84,8 @@ Split hidden_blocks(const LinearSde& system) {
       if (max_abs(block(form->others[j])) > kRounding * max_abs(form->others[j]))
         noise.emplace_back(block(form->others[j]));
     }
-    const LinearSde& own = split.blocks.emplace_back(block(form->others.back()), std::move(noise), Calculus::stratonovich);
+    const LinearSde& own =
+        split.blocks.emplace_back(block(form->others.back()), std::move(noise), Calculus::stratonovich);
     // Within a block of two states, noise that turns them makes the exponents insensitive.
     for (Matrix& coupling : couplings) block(coupling).setZero();
     exponents.push_back(eigenvalues(own.drift()).real().maxCoeff() / size);
@@ -94,7 +95,8 @@ Split hidden_blocks(const LinearSde& system) {
     }
   }
   double coupling = max_abs(couplings.back()) / size;
-  for (std::size_t j = 0; j + 1 < matrices.size(); ++j) coupling += max_abs(couplings[j]) * max_abs(form->others[j]) / size;
+  for (std::size_t j = 0; j + 1 < matrices.size(); ++j)
+    coupling += max_abs(couplings[j]) * max_abs(form->others[j]) / size;
   split.error += size * split_error(exponents, coupling, form->leak + 8 * kEpsilon);
   return split.error <= kLargestSplitError * size ? split : Split{{system}};
 }
@@ -110,7 +112,8 @@ std::vector<Computed> real_parts(const Matrix& drift) {
   const double width = top.bounds.upper - top.bounds.lower;
   std::vector<Computed> parts{{top.value, width}};
   for (Index k = 1; k < first.size(); ++k) {
-    const double error = 4 * std::max(max_abs(first - second), max_abs(first - third)) + 16 * kEpsilon * norm_bound(balanced);
+    const double error =
+        4 * std::max(max_abs(first - second), max_abs(first - third)) + 16 * kEpsilon * norm_bound(balanced);
     parts.push_back({std::min(first(k), top.value), std::max(error, width)});
   }
   return parts;

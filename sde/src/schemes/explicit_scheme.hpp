@@ -35,7 +35,8 @@ class ExplicitStepper : public Stepper {
                                           const std::function<Matrix(const Matrix&)>& first_order, bool with_square);
 
 /// x ← (step matrix)·x + BΔV
-[[nodiscard]] inline AdditiveTerms added_as_given(const WorkingSystem& /*system*/, const Matrix& additive, double /*step*/) {
+[[nodiscard]] inline AdditiveTerms added_as_given(const WorkingSystem& /*system*/, const Matrix& additive,
+                                                  double /*step*/) {
   return {additive, additive};
 }
 

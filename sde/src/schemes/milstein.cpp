@@ -44,6 +44,7 @@ SchemeOrder milstein_order(CommutingNoise /*noise*/) { return {1, 1}; }
 
 }  // namespace
 
-const SchemeDefinition kMilstein{milstein_stepper, milstein_map, milstein_mode_rate, milstein_order, added_as_given, false};
+const SchemeDefinition kMilstein{milstein_stepper, milstein_map,   milstein_mode_rate,
+                                 milstein_order,   added_as_given, false};
 
 }  // namespace noisestab::detail

@@ -71,7 +71,9 @@ std::unique_ptr<Stepper> splitting_stepper(const WorkingSystem& system, StepSize
 }
 
 AdditiveTerms splitting_additive(const WorkingSystem& system, const Matrix& additive, double step) {
-  return {.after = expm(step * system.drift) * additive, .closing = expm(0.5 * step * system.drift) * additive, .before = additive};
+  return {.after = expm(step * system.drift) * additive,
+          .closing = expm(0.5 * step * system.drift) * additive,
+          .before = additive};
 }
 
 double splitting_mode_rate(std::complex<double> eigenvalue, double /*step*/) { return 2 * eigenvalue.real(); }
@@ -116,6 +118,7 @@ void Splitting::advance(Tile& x, std::span<const Row> increments, Index steps, b
   });
 }
 
-const SchemeDefinition kSplitting{splitting_stepper, splitting_map, splitting_mode_rate, splitting_order, splitting_additive, true};
+const SchemeDefinition kSplitting{splitting_stepper, splitting_map,      splitting_mode_rate,
+                                  splitting_order,   splitting_additive, true};
 
 }  // namespace noisestab::detail

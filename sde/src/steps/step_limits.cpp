@@ -75,7 +75,8 @@ StepLimits::StepLimits(const LinearSde& system, const SchemeRates& rates, const 
   if ((small || rates.has_quick_curve()) && affordable_steps(system.size()) >= slow * interval_) {
     constexpr Index kMostChecked = 200;
     const Index checked = std::min(records, kMostChecked);
-    curve_ = exact_log_mean_square(without_additive(system), {interval_ * static_cast<double>(checked), checked, {}, options.execution});
+    curve_ = exact_log_mean_square(without_additive(system),
+                                   {interval_ * static_cast<double>(checked), checked, {}, options.execution});
   }
 }
 

@@ -73,8 +73,9 @@ double scheme_variance_error(const LinearSde& system, const TimeGrid& grid) {
   const detail::SerialBlas serial;
   detail::require_positive("step", grid.step);
   detail::require_positive("end_time", grid.end_time);
-  const double abscissa = std::isnan(grid.mean_square_abscissa) ? mean_square_abscissa(system, {.tolerance = 1e-3}).value
-                                                                : grid.mean_square_abscissa;
+  const double abscissa = std::isnan(grid.mean_square_abscissa)
+                              ? mean_square_abscissa(system, {.tolerance = 1e-3}).value
+                              : grid.mean_square_abscissa;
   return detail::VarianceCheck(system, abscissa, grid.end_time, grid.records, {}).error(grid.scheme, grid.step);
 }
 
@@ -104,8 +105,9 @@ TimeGrid detail::plan_grid(const LinearSde& system, const StepOptions& options, 
   const double interval = options.end_time / static_cast<double>(records);
   const detail::SchemeRates rates(system, options.execution);
   const double tolerance = options.tolerance.value_or(default_tolerance(rates.least_size(), options.end_time));
-  double steps = options.step ? steps_to_cover(interval, *options.step)
-                    : automatic_steps(longest, rates, {system, rates, options, records}, options, interval, tolerance);
+  double steps = options.step
+                     ? steps_to_cover(interval, *options.step)
+                     : automatic_steps(longest, rates, {system, rates, options, records}, options, interval, tolerance);
   if (!options.step && system.has_additive())
     steps = steps_for_variance(steps, system, rates.exact(), options, records, tolerance);
   steps *= static_cast<double>(records);

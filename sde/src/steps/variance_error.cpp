@@ -57,7 +57,8 @@ VarianceCheck::VarianceCheck(const LinearSde& system, double abscissa, double en
   // A run that comes near the stationary state is judged by that.
   const double growth = 1.01 * std::max(abscissa, 0.0);
   SolverChoice solvers;
-  for (const double discount : {growth + static_cast<double>(records) / end_time, abscissa * end_time < -1 ? 0 : growth + 1 / end_time}) {
+  for (const double discount :
+       {growth + static_cast<double>(records) / end_time, abscissa * end_time < -1 ? 0 : growth + 1 / end_time}) {
     integrals_.emplace_back(discount / scaled_.rate_unit,
                             discounted_variance(system, additive, discount, solvers, pulse_) * scaled_.rate_unit);
   }

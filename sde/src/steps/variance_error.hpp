@@ -7,9 +7,9 @@ namespace noisestab::detail {
 
 /// Compares the variance that additive noise builds up under a scheme with the true one.
 ///
-/// Noise that came in a time t ago adds g(t) = trace exp(tL)(BBᵀ) to E|x|². The integral of exp(−σt)·g(t) is the variance
-/// built up over about the time 1/σ, and takes one solve with σ − L. The scheme's counterpart is a geometric series in
-/// its map of the second moment, and takes one solve too, however many steps there are.
+/// Noise that came in a time t ago adds g(t) = trace exp(tL)(BBᵀ) to E|x|². The integral of exp(−σt)·g(t) is the
+/// variance built up over about the time 1/σ, and takes one solve with σ − L. The scheme's counterpart is a geometric
+/// series in its map of the second moment, and takes one solve too, however many steps there are.
 class VarianceCheck {
  public:
   /// `abscissa` is about that of the system, which must have additive noise.

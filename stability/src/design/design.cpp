@@ -62,14 +62,16 @@ LinearSde Design::system(std::size_t plant, double gain) const {
   detail::GivenTerms given = detail::GivenTerms::from(own);
   if (kind_ == StabilizerKind::rotation) {
     given.drift.push_back(term(matrices_[0]));
-    return std::move(given).attached_to({own.drift() + gain * matrices_[0], own.noise(), own.calculus(), own.additive()});
+    return std::move(given).attached_to(
+        {own.drift() + gain * matrices_[0], own.noise(), own.calculus(), own.additive()});
   }
   std::vector<Matrix> noise = own.noise();
   for (const Matrix& matrix : matrices_) {
     noise.emplace_back(gain * matrix);
     given.noise.push_back(term(matrix));
   }
-  return std::move(given).attached_to({own.stratonovich_drift(), std::move(noise), Calculus::stratonovich, own.additive()});
+  return std::move(given).attached_to(
+      {own.stratonovich_drift(), std::move(noise), Calculus::stratonovich, own.additive()});
 }
 
 double Design::norm(double gain) const {

@@ -12,8 +12,8 @@ class GainPencil {
   GainPencil(const Design& design, std::size_t plant);
 
   /// In rising order, the positive gains at which `level` is an eigenvalue of the operator, or nearly so. Every gain at
-  /// which the abscissa passes that level is among them, up to some 1e12 times the t at which L₁ matches L₀. A double root
-  /// is listed twice.
+  /// which the abscissa passes that level is among them, up to some 1e12 times the t at which L₁ matches L₀. A double
+  /// root is listed twice.
   [[nodiscard]] std::vector<double> gains_at(double level) const;
 
   /// Whether the abscissa is below the level, by a test that fails where rounding would spoil a proof.

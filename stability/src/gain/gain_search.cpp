@@ -249,10 +249,11 @@ double least_gain(const Design& design, double target, const Execution& executio
   if (search.target_gain) return *search.target_gain;
   const bool complete = std::ranges::all_of(search.plants, &PlantGains::complete);
   const double tried = std::ranges::min(search.plants, {}, &PlantGains::searched_to).searched_to;
-  throw NoSolution(fmt::format(
-      "No gain {}{} the mean-square abscissa {:.6g}: the best found is about {:.6g}, at gain {:.6g}.",
-      complete ? "" : fmt::format("tried, up to {:.3g}, ", tried),
-      search.conclusive && search.best_abscissa >= target ? "reaches" : "is proven to reach", target, search.best_abscissa, search.best_gain));
+  throw NoSolution(
+      fmt::format("No gain {}{} the mean-square abscissa {:.6g}: the best found is about {:.6g}, at gain {:.6g}.",
+                  complete ? "" : fmt::format("tried, up to {:.3g}, ", tried),
+                  search.conclusive && search.best_abscissa >= target ? "reaches" : "is proven to reach", target,
+                  search.best_abscissa, search.best_gain));
 }
 
 }  // namespace noisestab

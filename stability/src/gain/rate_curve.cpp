@@ -14,6 +14,8 @@ constexpr double kFirstTolerance = 1e-3;
 constexpr double kNarrow = 1e-8;
 /// On the way to a root, a rate is needed to this part of its distance from the level.
 constexpr double kPartOfDistance = 1e-4;
+/// A root is conclusive if the bounds decide this far from it, relative to its size.
+constexpr double kRootSpread = 1e-4;
 /// A distant end counts for at most this many times the nearer one in the size of the rates.
 constexpr double kSteepest = 10;
 /// The root finder needs some ten.
@@ -128,15 +130,15 @@ double RateCurve::root(const Sample& left, const Sample& right, double level) {
   double nearest = std::min(std::abs(at_left), std::abs(at_right));
   const double finest =
       kRootTolerance * std::min(std::abs(at_left - at_right), kSteepest * std::max(nearest, std::abs(level)));
+  double widest = 0;
   const auto excess = [&](double at) {
     for (;;) {
       const double half_width = std::max(kPartOfDistance * nearest, finest);
       const Abscissa result = evaluate(at, {.absolute = half_width});
       nearest = std::min(nearest, std::abs(result.value - level));
+      if (holds(result, level)) widest = std::max(widest, result.bounds.upper - result.bounds.lower);
       if (std::abs(result.value - level) > 2 * half_width) return result.value - level;
       if (half_width > finest) continue;
-      if (result.bounds.upper - result.bounds.lower > kPartOfDistance * std::abs(at_left - at_right))
-        conclusive_ = false;
       return nearest < finest ? 0 : result.value - level;
     }
   };
@@ -148,7 +150,13 @@ double RateCurve::root(const Sample& left, const Sample& right, double level) {
   const auto ends = boost::math::tools::toms748_solve(
       [&](double point) { return excess(unwarped(point)); }, warped(left.first), warped(right.first), at_left, at_right,
       [](double a, double b) { return b - a <= kRootTolerance * std::abs(b); }, evaluations);
-  return unwarped(0.5 * (ends.first + ends.second));
+  const double found = unwarped(0.5 * (ends.first + ends.second));
+  // Bounds that are wide beside the rates at the ends must still place the root closely.
+  const auto undecided = [&](double part) { return holds(evaluate(found * (1 + part), {.absolute = finest}), level); };
+  if (widest > kNarrow * std::min(std::abs(at_left), std::abs(at_right)) &&
+      (undecided(-kRootSpread) || undecided(kRootSpread)))
+    conclusive_ = false;
+  return found;
 }
 
 /// The margin of one width lets a later analysis, from another start, prove the level too.

@@ -283,8 +283,8 @@ class ModalSearch {
     return false;
   }
 
-  /// The plain design of a small plant at its least gain, if that has a smaller norm and a certificate. It needs none of
-  /// our margins.
+  /// The plain design of a small plant at its least gain, if that has a smaller norm and a certificate. It needs none
+  /// of our margins.
   [[nodiscard]] std::optional<ModalDesign> smaller_plain(double norm) {
     // Gains are found to about this part.
     constexpr double kNoSaving = 1e-6;
@@ -292,7 +292,8 @@ class ModalSearch {
     const Design plain = plain_design(plant_, kind_);
     const double worth = (1 - kNoSaving) * norm / plain.norm(1);
     if (!(GainPencil(plain, 0).least_gain(target_).value_or(kInfinity) < worth)) return std::nullopt;
-    const std::optional<double> gain = search_gains(plain, {.target = target_, .execution = options_.execution}).target_gain;
+    const std::optional<double> gain =
+        search_gains(plain, {.target = target_, .execution = options_.execution}).target_gain;
     if (!gain || !(*gain < worth)) return std::nullopt;
     const Matrix matrix = *gain * plain.matrices()[0];
     const LinearSde system = closed(matrix);

@@ -61,7 +61,8 @@ Vector follow_forced_flow(const LinearSde& system, double abscissa, const Matrix
   const double log_size = 2 * std::log(length) + std::log(user_interval);
   if (system.noise().empty()) {
     return log_size + forced_drift_flow(interval * scaled.system.drift(), interval * rate, forcing,
-                                        scaled.scales.cwiseAbs2(), intervals, pulse).array();
+                                        scaled.scales.cwiseAbs2(), intervals, pulse)
+                          .array();
   }
 
   PlaneCache planes;
@@ -71,8 +72,9 @@ Vector follow_forced_flow(const LinearSde& system, double abscissa, const Matrix
   const Index size = weights.size();
   // The state is (X, 1). The forcing is scaled so that X is about as large as the 1, and as accurate.
   Vector packed = pack(in_basis(forcing, op.basis));
-  const double reach =
-      make_resolvent(op, methods_for(op)[0], {.pulse = pulse})->solve(1.001 * rate + 1 / interval, packed, 1e-3).x.norm();
+  const double reach = make_resolvent(op, methods_for(op)[0], {.pulse = pulse})
+                           ->solve(1.001 * rate + 1 / interval, packed, 1e-3)
+                           .x.norm();
   packed /= reach;
 
   Vector result = Vector::Constant(intervals, kNaN);

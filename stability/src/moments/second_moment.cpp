@@ -205,7 +205,8 @@ SecondMomentCurve exact_second_moment(const LinearSde& system, const SecondMomen
   SecondMomentCurve curve;
   if (length > 0) {
     curve = detail::partial_curve(
-        system, sphere ? Matrix(Matrix::Identity(n, n) / std::sqrt(n)) : Matrix(options.initial / length), false, options);
+        system, sphere ? Matrix(Matrix::Identity(n, n) / std::sqrt(n)) : Matrix(options.initial / length), false,
+        options);
     curve.log_mean_square.array() += 2 * std::log(length);
   }
   if (system.has_additive()) {
@@ -220,10 +221,10 @@ SecondMomentCurve exact_second_moment(const LinearSde& system, const SecondMomen
   const Index known = (curve.errors.array() <= detail::kAccuracy).count();
   curve.log_mean_square.tail(options.records + 1 - known).setConstant(detail::kNaN);
   if (known <= options.records) {
-    curve.unavailable = fmt::format("from t = {:.4g} on, {}",
-                                    options.end_time * static_cast<double>(known) / static_cast<double>(options.records),
-                                    std::isfinite(curve.errors(known)) ? "rounding errors change it by more than 1e-6"
-                                                                       : "no method follows it in double precision");
+    curve.unavailable = fmt::format(
+        "from t = {:.4g} on, {}", options.end_time * static_cast<double>(known) / static_cast<double>(options.records),
+        std::isfinite(curve.errors(known)) ? "rounding errors change it by more than 1e-6"
+                                           : "no method follows it in double precision");
   }
   return curve;
 }

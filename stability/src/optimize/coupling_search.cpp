@@ -35,7 +35,8 @@ Matrix combination(const std::vector<Matrix>& matrices, const Vector& weights) {
 }
 
 CouplingSearch::CouplingSearch(const std::vector<LinearSde>& plants, StabilizerKind kind,
-                               const std::vector<Matrix>& basis, const std::vector<double>& rates, double target, bool balanced)
+                               const std::vector<Matrix>& basis, const std::vector<double>& rates, double target,
+                               bool balanced)
     : kind_(kind), target_(target) {
   double speed = std::abs(target);
   for (std::size_t k = 0; k < plants.size(); ++k) {
@@ -76,7 +77,8 @@ Vector CouplingSearch::steepest_rotation() const {
   return -worst_excess(constraints(), Vector::Zero(std::ssize(plants_[0].basis)), 0.01 * distance_).second;
 }
 
-CouplingSearch::Ends CouplingSearch::search_from(const Vector& direction, const Tick& tick) const {
+CouplingSearch::Ends CouplingSearch::search_from(const Vector& direction, double limit, const Tick& tick) const {
+  const double largest = std::min(limit, largest_norm_);
   const int evaluations = plants_[0].plant.size() <= kLargestDense ? 100 : 20;
   const std::vector<RateConstraint> demands = constraints();
   Vector best;
@@ -91,7 +93,7 @@ CouplingSearch::Ends CouplingSearch::search_from(const Vector& direction, const 
   // Outwards until the target is reached. Of equally good points the first counts, as the rate is flat far out.
   Vector start;
   double at_start = kInfinity;
-  for (double norm = least_norm_; norm < largest_norm_ && !(lowest < 0); norm *= 3) {
+  for (double norm = std::min(least_norm_, largest / 2); norm < largest && !(lowest < 0); norm *= 3) {
     const Vector x = norm * direction.normalized();
     const double excess = consider(x);
     if (excess < at_start - 0.05 * distance_ || start.size() == 0) std::tie(at_start, start) = std::pair(excess, x);
@@ -103,7 +105,7 @@ CouplingSearch::Ends CouplingSearch::search_from(const Vector& direction, const 
     const auto objective = [&](const Vector& y, Vector& gradient) {
       tick(0);
       gradient = y;
-      if (!(size * y.norm() < largest_norm_)) return std::max(at_start / distance_, 1.0) + y.squaredNorm();
+      if (!(size * y.norm() < largest)) return std::max(at_start / distance_, 1.0) + y.squaredNorm();
       const auto [excess, slope] = worst_excess(demands, size * y, smoothing * distance_);
       gradient = size / distance_ * slope;
       return excess / distance_;

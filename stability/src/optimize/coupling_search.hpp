@@ -17,7 +17,8 @@ class CouplingSearch {
     std::vector<Vector> points;
     bool reached = false;
   };
-  [[nodiscard]] Ends search_from(const Vector& direction, const Tick& tick) const;
+  /// It looks for the target only below the norm `limit`.
+  [[nodiscard]] Ends search_from(const Vector& direction, double limit, const Tick& tick) const;
 
   /// The direction in which a small rotation lowers the worst plant's rate fastest.
   [[nodiscard]] Vector steepest_rotation() const;

@@ -137,16 +137,32 @@ class CouplingProblem {
     if (std::ranges::any_of(plants_, [](const LinearSde& plant) { return !drift_scales(plant.drift()).isOnes(0); }))
       searches.emplace_back(plants_, kind_, span_.basis, rates_, target, false);
     const std::vector<Vector> starts = directions(searches[0]);
-    std::vector<CouplingSearch::Ends> ends(searches.size() * starts.size());
-    parallel_for(std::ssize(ends), options_.execution, [&](std::size_t k, const Tick& tick) {
-      ends[k] = searches[k / starts.size()].search_from(starts[k % starts.size()], tick);
-    });
+    std::vector<CouplingSearch::Ends> ends;
+    // Returns the least norm that has reached the target so far.
+    const auto search_below = [&](double limit) {
+      const std::size_t first = ends.size();
+      const std::size_t count = searches.size() * starts.size();
+      ends.resize(first + count);
+      parallel_for(static_cast<Index>(count), options_.execution, [&](std::size_t k, const Tick& tick) {
+        ends[first + k] = searches[k / starts.size()].search_from(starts[k % starts.size()], limit, tick);
+      });
+      double least = kInfinity;
+      for (const CouplingSearch::Ends& end : ends) {
+        for (const Vector& x : end.points) least = end.reached ? std::min(least, x.norm()) : least;
+      }
+      return least;
+    };
+    // A start takes the first way to the target that it meets. A second round has to find a shorter one.
+    constexpr double kShorter = 0.8;
+    const double least = search_below(kInfinity);
+    if (least > 0 && std::isfinite(least) && plants_[0].size() <= kLargestDense) search_below(kShorter * least);
     std::vector<Vector> points;
     std::vector<std::pair<double, Vector>> others;
     for (const CouplingSearch::Ends& end : ends) {
       for (const Vector& x : end.points) {
         if (!(x.norm() > 0 && x.allFinite())) continue;
-        end.reached ? (void)points.emplace_back(x) : (void)others.emplace_back(worst_rate(span_.mix * x, 1), x);
+        if (end.reached) points.push_back(x);
+        if (!end.reached && std::isinf(least)) others.emplace_back(worst_rate(span_.mix * x, 1), x);
       }
     }
     std::ranges::stable_sort(points, {}, [](const Vector& x) { return x.norm(); });

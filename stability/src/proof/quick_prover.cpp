@@ -9,8 +9,8 @@
 namespace noisestab::detail {
 namespace {
 
-/// The moment operator of a small system as a dense matrix, which acts on the entries (i, j) with i ≤ j. With kFixed > 0
-/// the size is known to the compiler.
+/// The moment operator of a small system as a dense matrix, which acts on the entries (i, j) with i ≤ j. With kFixed >
+/// 0 the size is known to the compiler.
 template <int kFixed>
 class SmallOperator {
   static constexpr int kMost = kFixed > 0 ? kFixed : kLargestQuick;
@@ -180,8 +180,8 @@ class SmallOperator {
     }
   }
 
-  /// LU factors of shift − L with partial pivoting. The multipliers are kept apart, with zeros above them, so that every
-  /// loop can start at the beginning of a group.
+  /// LU factors of shift − L with partial pivoting. The multipliers are kept apart, with zeros above them, so that
+  /// every loop can start at the beginning of a group.
   void factor(double shift) {
     for (int col = 0; col < entries(); ++col) {
       for (int row = 0; row < padded(); ++row) upper_[col][row] = -matrix_[col][row];
@@ -268,7 +268,9 @@ std::optional<Abscissa> search_quickly(Operator&& op, double near, bool sign_onl
   if (!(op.norm() > 1e-100 && op.norm() < 1e100)) return std::nullopt;
 
   double widening = 1;
-  const auto half_width = [&](double value) { return widening * std::max(kAim * std::abs(value), kNearest * op.norm()); };
+  const auto half_width = [&](double value) {
+    return widening * std::max(kAim * std::abs(value), kNearest * op.norm());
+  };
   double rise = kRaise * op.norm();
   double shift = std::abs(near) < op.norm() ? near + rise : 1.01 * op.norm();
   for (int count = 0; count < kMostShifts; ++count) {

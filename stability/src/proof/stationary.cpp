@@ -25,7 +25,8 @@ struct Refined {
 };
 
 /// Solves L(X) + forcing = 0, until the defect is below `enough` or stops shrinking.
-Refined refined_solution(const Solver& solver, const DoubleDouble& forcing, const std::function<double(const Matrix&)>& enough) {
+Refined refined_solution(const Solver& solver, const DoubleDouble& forcing,
+                         const std::function<double(const Matrix&)>& enough) {
   constexpr int kMostRefinements = 30;
   constexpr double kGainOfARound = 1e-8;
   const Index n = solver.op.n;
@@ -56,7 +57,8 @@ std::optional<StationaryCovariance> solve_stationary(const Solver& solver, const
   side = verifier.side(0, true);
   if (side != Side::above) return std::nullopt;
   if (additive.size() == 0) return StationaryCovariance{Matrix::Zero(n, n)};
-  const double least = 1 - size_bound(defect_of(scaled.system, verifier.solution(), DoubleDouble(Matrix::Identity(n, n))));
+  const double least =
+      1 - size_bound(defect_of(scaled.system, verifier.solution(), DoubleDouble(Matrix::Identity(n, n))));
   const auto trace = [&](const Matrix& x) { return scaled.scales.cwiseAbs2().dot(x.diagonal()); };
   const double spread = least > 0 ? 1.001 * trace(verifier.solution().high) / least : kInfinity;
 
@@ -66,7 +68,8 @@ std::optional<StationaryCovariance> solve_stationary(const Solver& solver, const
   b = b.unaryExpr([&](double entry) { return std::ldexp(entry, -exponent); });
   const auto back = [&](double value) { return std::ldexp(value, 2 * exponent - std::ilogb(scaled.rate_unit)); };
   const DoubleDouble forcing = DoubleDouble(b) * DoubleDouble(b.transpose());
-  const Refined found = refined_solution(solver, forcing, [&](const Matrix& x) { return kEpsilon * trace(x) / spread; });
+  const Refined found =
+      refined_solution(solver, forcing, [&](const Matrix& x) { return kEpsilon * trace(x) / spread; });
 
   double norm = 2 * norm_bound(scaled.system.drift());
   for (const Matrix& channel : scaled.system.noise()) norm += 2 * std::pow(norm_bound(channel), 2);
@@ -77,7 +80,8 @@ std::optional<StationaryCovariance> solve_stationary(const Solver& solver, const
       .mean_square = back(trace(x)),
       .bounds = {std::max(0.0, std::nextafter(back(trace(x) - error), 0.0)),
                  std::nextafter(back(trace(x) + error), kInfinity)},
-      .residual = defect_of(scaled.system, DoubleDouble(x), forcing).high.norm() / (norm * x.norm() + forcing.high.norm())};
+      .residual =
+          defect_of(scaled.system, DoubleDouble(x), forcing).high.norm() / (norm * x.norm() + forcing.high.norm())};
 }
 
 }  // namespace

@@ -9,9 +9,9 @@ namespace noisestab {
 enum class Calculus { ito, stratonovich };
 
 /// dx = A x dt + Σ Nₖ x dWₖ with independent Wiener processes Wₖ, in the Itô or the Stratonovich sense.
-/// It may also have additive noise, + B dV. Abscissae, exponents and stabilizers do not depend on that: they are those of
-/// the difference between two solutions under the same noise.
-/// The constructors throw std::invalid_argument unless all matrices are finite, square and of one size n ≥ 1.
+/// It may also have additive noise, + B dV. Abscissae, exponents and stabilizers do not depend on that: they are those
+/// of the difference between two solutions under the same noise. The constructors throw std::invalid_argument unless
+/// all matrices are finite, square and of one size n ≥ 1.
 class LinearSde {
  public:
   /// The system x′ = Ax. Implicit, so that a matrix can stand wherever a system is asked for.

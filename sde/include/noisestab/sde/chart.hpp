@@ -81,9 +81,9 @@ struct StabilityChart {
 /// no system it throws std::invalid_argument, which marks that point.
 using SystemFamily = std::function<LinearSde(double x, double y)>;
 
-/// The rate at each point of a grid, and the boundary between neighbours that differ, refined to 1e-6 of the axis unless
-/// it is sampled. A region that fits between the points of the grid can be missed; a curve also looks into every dip
-/// and peak that comes near zero. The result does not depend on the number of threads.
+/// The rate at each point of a grid, and the boundary between neighbours that differ, refined to 1e-6 of the axis
+/// unless it is sampled. A region that fits between the points of the grid can be missed; a curve also looks into every
+/// dip and peak that comes near zero. The result does not depend on the number of threads.
 [[nodiscard]] StabilityChart stability_chart(const SystemFamily& family, const ChartOptions& options);
 
 }  // namespace noisestab

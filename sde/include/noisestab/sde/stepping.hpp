@@ -72,7 +72,8 @@ struct TimeGrid {
 [[nodiscard]] TimeGrid plan_steps(const LinearSde& system, const StepOptions& options);
 
 /// By what part the steps miss the variance that additive noise builds up; 0 without any. It is the largest error over
-/// the time of one record, of the whole run, and for a stable system in the stationary state. NaN if it cannot be found.
+/// the time of one record, of the whole run, and for a stable system in the stationary state. NaN if it cannot be
+/// found.
 [[nodiscard]] double scheme_variance_error(const LinearSde& system, const TimeGrid& grid);
 
 /// The vector instructions that simulations use on this machine, such as "AVX2".

@@ -1,0 +1,154 @@
+#include "bridge.hpp"
+
+namespace noisestab::python {
+namespace {
+
+using OptionalMatrix = std::optional<Matrix>;
+
+py::tuple as_pair(Bounds bounds) { return py::make_tuple(bounds.lower, bounds.upper); }
+
+void bind_forms(py::module_& module) {
+  module.def(
+      "solve_mass", [](const Matrix& mass, const Matrix& right_side) { return solve_mass(mass, right_side); }, "mass"_a,
+      "right_side"_a, NoGil(), "E⁻¹·right_side, refined to rounding. A singular mass raises ValueError.");
+  module.def(
+      "mass_condition", [](const Matrix& mass) { return mass_condition(mass); }, "mass"_a, NoGil(),
+      "The condition number of a mass matrix, after scaling its rows and columns.");
+  module.def(
+      "with_mass", [](py::handle right_side, const Matrix& mass) { return with_mass(as_system(right_side), mass); },
+      "right_side"_a, "mass"_a, "The system E dx = A x dt + Σ Nₖ x dWₖ + B dV, from its right side and E.");
+  result_class<SecondOrderChannel>(module, "SecondOrderChannel",
+                                   "What one white noise adds to the stiffness and the damping.")
+      .def(py::init([](const OptionalMatrix& stiffness, const OptionalMatrix& damping) {
+             return SecondOrderChannel{stiffness.value_or(Matrix()), damping.value_or(Matrix())};
+           }),
+           py::kw_only(), "stiffness"_a = py::none(), "damping"_a = py::none())
+      .def_readonly("stiffness", &SecondOrderChannel::stiffness)
+      .def_readonly("damping", &SecondOrderChannel::damping);
+  module.def(
+      "first_order_form",
+      [](const OptionalMatrix& mass, const OptionalMatrix& damping, const Matrix& stiffness,
+         const std::vector<SecondOrderChannel>& noise, std::optional<Calculus> calculus, py::handle additive) {
+        return first_order_form({mass.value_or(Matrix()), damping.value_or(Matrix()), stiffness, noise,
+                                 calculus_for(!noise.empty(), calculus), as_columns(additive)});
+      },
+      py::kw_only(), "mass"_a = py::none(), "damping"_a = py::none(), "stiffness"_a, "noise"_a = py::tuple(),
+      "calculus"_a = py::none(), "additive"_a = py::none(),
+      "M q″ + C q′ + K q = B V′ and its noise, with the state (q, q′).");
+  module.def(
+      "real_form", [](const ComplexMatrix& matrix) { return real_form(matrix); }, "matrix"_a,
+      "[[Re A, −Im A], [Im A, Re A]], which acts on (Re z, Im z) as A does on z.");
+  module.def(
+      "with_correlation",
+      [](const LinearSde& system, const Matrix& correlation) { return with_correlation(system, correlation); },
+      "system"_a, "correlation"_a, NoGil(), "The same process with independent channels, where these are correlated.");
+  result_class<ReducedSystem>(module, "ReducedSystem", "A system for y = basisᵀx.")
+      .def_readonly("system", &ReducedSystem::system)
+      .def_readonly("basis", &ReducedSystem::basis);
+  module.def(
+      "without_neutral",
+      [](py::handle system, py::handle directions) {
+        return without_neutral(as_system(system), as_columns(directions));
+      },
+      "system"_a, "directions"_a,
+      "Factors out a vector, or the span of a matrix's columns, which every matrix must keep.");
+
+  result_class<StationaryCovariance>(module, "StationaryCovariance",
+                                     "The limit of E xxᵀ, and proven bounds of its trace.")
+      .def_readonly("covariance", &StationaryCovariance::covariance)
+      .def_readonly("mean_square", &StationaryCovariance::mean_square)
+      .def_property_readonly("bounds", [](const StationaryCovariance& found) { return as_pair(found.bounds); })
+      .def_readonly("residual", &StationaryCovariance::residual);
+  module.def(
+      "stationary_covariance",
+      [](const LinearSde& system) {
+        return released(0, [&](const Execution& execution) { return stationary_covariance(system, execution); });
+      },
+      "system"_a, "Under additive noise. None unless the system is proven mean-square stable.");
+}
+
+/// A ValueError marks the point; any other exception ends the chart.
+LinearSde call_family(const py::function& family, double x, double y) {
+  const py::gil_scoped_acquire gil;
+  try {
+    return as_system(std::isnan(y) ? family(x) : family(x, y));
+  } catch (const py::error_already_set& error) {
+    if (!error.matches(PyExc_ValueError) && !error.matches(PyExc_ArithmeticError)) throw;
+    throw std::invalid_argument(py::str(error.value()));
+  }
+}
+
+/// One number from each point, as an array with a row for each y.
+template <class Pick>
+auto field_of(const Pick& pick) {
+  return [pick](const StabilityChart& chart) -> py::object {
+    py::list values;
+    for (const ChartPoint& point : chart.points) values.append(pick(point));
+    py::object array = py::module_::import("numpy").attr("array")(values);
+    const auto columns = std::ranges::count(chart.points, chart.points[0].y, &ChartPoint::y);
+    return columns == 0 ? array : array.attr("reshape")(-1, columns);
+  };
+}
+
+void bind_charts(py::module_& module) {
+  const ChartOptions defaults;
+  result_class<ChartAxis>(module, "ChartAxis", "Evenly spaced values of a parameter, both ends among them.")
+      .def(py::init<double, double, Index, bool>(), "start"_a, "stop"_a, "points"_a = defaults.x.points,
+           "logarithmic"_a = false)
+      .def_readonly("start", &ChartAxis::from)
+      .def_readonly("stop", &ChartAxis::to)
+      .def_readonly("points", &ChartAxis::points)
+      .def_readonly("logarithmic", &ChartAxis::logarithmic);
+  result_class<ChartCrossing>(module, "ChartCrossing", "Where the rate begins or ceases to be positive.")
+      .def_readonly("value", &ChartCrossing::value)
+      .def_readonly("stabilizes", &ChartCrossing::stabilizes)
+      .def_property_readonly("bounds", [](const ChartCrossing& crossing) { return as_pair(crossing.bounds); });
+  result_class<StabilityChart>(module, "StabilityChart",
+                               "Arrays with a row for each y, as pyplot.contourf takes them, and the boundary.")
+      .def_property_readonly("x", field_of([](const ChartPoint& point) { return point.x; }))
+      .def_property_readonly("y", field_of([](const ChartPoint& point) { return point.y; }))
+      .def_property_readonly("rate", field_of([](const ChartPoint& point) { return point.rate.value; }))
+      .def_property_readonly("lower", field_of([](const ChartPoint& point) { return point.rate.bounds.lower; }))
+      .def_property_readonly("upper", field_of([](const ChartPoint& point) { return point.rate.bounds.upper; }))
+      .def_property_readonly("verdict", field_of([](const ChartPoint& point) {
+                               return point.defined ? app::name_of(point.rate.verdict) : "undefined";
+                             }))
+      .def_property_readonly("sampled", field_of([](const ChartPoint& point) { return point.sampled; }))
+      .def_property_readonly("boundary",
+                             [](const StabilityChart& chart) {
+                               std::vector<Matrix> curves;
+                               for (const std::vector<BoundaryPoint>& curve : chart.boundary) {
+                                 Matrix& rows = curves.emplace_back(std::ssize(curve), 2);
+                                 for (Index k = 0; k < rows.rows(); ++k)
+                                   std::tie(rows(k, 0), rows(k, 1)) = std::pair(curve[k].x, curve[k].y);
+                               }
+                               return curves;
+                             })
+      .def_readonly("crossings", &StabilityChart::crossings)
+      .def_readonly("rough_places", &StabilityChart::rough_places)
+      .def_readonly("undefined_reason", &StabilityChart::undefined_reason);
+  module.def(
+      "stability_chart",
+      [](const py::function& family, const ChartAxis& x, const std::optional<ChartAxis>& y, ChartQuantity quantity,
+         std::int64_t paths, std::optional<double> end_time, std::uint64_t seed, std::uint64_t stream, int threads) {
+        StabilityChart chart = released(threads, [&](const Execution& execution) {
+          return stability_chart([&](double at_x, double at_y) { return call_family(family, at_x, at_y); },
+                                 {x, y, quantity, paths, end_time, seed, stream, execution});
+        });
+        if (!chart.undefined_reason.empty()) warn("Some points of the chart are undefined: " + chart.undefined_reason);
+        return chart;
+      },
+      "family"_a, "x"_a, "y"_a = py::none(), py::kw_only(), "quantity"_a = defaults.quantity,
+      "paths"_a = defaults.paths, "end_time"_a = py::none(), "seed"_a = defaults.seed, "stream"_a = 0, "threads"_a = 0,
+      "The stable region of the systems family(x) or family(x, y). A ValueError or ArithmeticError there marks the "
+      "point.");
+}
+
+}  // namespace
+
+void bind_models(py::module_& module) {
+  bind_forms(module);
+  bind_charts(module);
+}
+
+}  // namespace noisestab::python
