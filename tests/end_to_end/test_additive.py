@@ -34,7 +34,8 @@ def exact_curve(system, end_time, records, start):
     affine[:size, :size] = generator(system)
     affine[:size, size] = (system.additive @ system.additive.T).ravel() / unit
     step, state = expm(affine * end_time / records), np.append(np.outer(start, start), unit)
-    return np.array([np.trace((state := step @ state)[:size].reshape(system.size, -1)) for _ in range(records)])
+    return np.array([(np.linalg.matrix_power(step, k + 1) @ state)[:size:system.size + 1].sum()
+                     for k in range(records)])
 
 
 def scheme_curve(system, grid):
@@ -66,7 +67,8 @@ def test_the_stationary_covariance_and_the_exact_curve(name):
     if name in ("integrator", "unstable"):
         assert found is None
     else:
-        exact = np.linalg.solve(generator(system), -(system.additive @ system.additive.T).ravel()).reshape(system.size, -1)
+        exact = np.linalg.solve(generator(system),
+                                -(system.additive @ system.additive.T).ravel()).reshape(system.size, -1)
         assert found.covariance == pytest.approx(exact, rel=1e-11, abs=1e-14 * exact.max()) and found.residual < 1e-15
         assert found.bounds == pytest.approx([np.trace(exact)] * 2, rel=1e-12, abs=0)
     for start in np.outer([0, 1], np.abs(system.additive).sum(axis=1)):
@@ -84,7 +86,8 @@ def test_a_large_system_has_them_too(strength):
     level = solve_continuous_lyapunov(shifted, -b @ b.T)
     assert ns.stationary_covariance(system).covariance == pytest.approx(level, abs=1e-12)
     exact = [np.trace(level - expm(t * shifted) @ level @ expm(t * shifted).T) for t in range(1, 5)]
-    assert np.exp(ns.exact_log_mean_square(system, end_time=4, records=4, initial=np.zeros(40))) == pytest.approx([0, *exact], rel=1e-6)
+    assert np.exp(ns.exact_log_mean_square(system, end_time=4, records=4, initial=np.zeros(40))) == \
+        pytest.approx([0, *exact], rel=1e-6)
     assert ns.scheme_variance_error(system, ns.plan_steps(system, end_time=4)) < 1e-3
 
 
@@ -94,17 +97,20 @@ def test_the_automatic_step_holds_the_variance_at_every_record(name, scheme):
     system = SYSTEMS[name]
     alpha = ns.mean_square_abscissa(system).value
     allowed = 1e-3 if scheme == "splitting" else 0.03
-    grid = ns.plan_steps(system, end_time=5, records=10, scheme=scheme, tolerance=allowed * max(-alpha, 1 / 5))
-    assert scheme_curve(system, grid) == pytest.approx(exact_curve(system, 5, 10, np.zeros(system.size)), rel=allowed, abs=0)
+    grid = ns.plan_steps(system, end_time=5, records=10, scheme=scheme, tolerance=allowed * max(abs(alpha), 1 / 5))
+    assert scheme_curve(system, grid) == \
+        pytest.approx(exact_curve(system, 5, 10, np.zeros(system.size)), rel=allowed, abs=0)
     assert scheme != "splitting" or grid.steps < 50_000
 
 
 @pytest.mark.filterwarnings("ignore:The step is too large")
 @pytest.mark.parametrize("scheme", SCHEMES)
-@pytest.mark.parametrize("name, step", [("oscillator", 0.5 / 3), ("stirred", 0.5 / 27), ("badly scaled", 0.25), ("integrator", 0.5)])
+@pytest.mark.parametrize("name, step",
+                         [("oscillator", 0.5 / 3), ("stirred", 0.5 / 27), ("badly scaled", 0.25), ("integrator", 0.5)])
 def test_the_paths_follow_their_scheme_and_not_a_neighbouring_one(name, step, scheme):
     system = SYSTEMS[name]
-    ensemble = ns.simulate(system, end_time=1.5, records=3, step=step, scheme=scheme, paths=100_000, initial=np.zeros(system.size))
+    ensemble = ns.simulate(system, end_time=1.5, records=3, step=step, scheme=scheme, paths=100_000,
+                           initial=np.zeros(system.size))
     records = ensemble.records[1:]
 
     def distance(curve):
@@ -117,8 +123,10 @@ def test_the_paths_follow_their_scheme_and_not_a_neighbouring_one(name, step, sc
 
 def test_paths_forget_a_huge_start_and_follow_growth_beyond_the_range_of_doubles():
     for drift, start in ((-40, 1e300), (40, 0), (-40, 1e-300)):
-        records = ns.simulate(ns.LinearSde([[drift]], additive=[1e-3]), end_time=30, records=3, paths=4000, initial=[start]).records[1:]
-        assert np.all(np.abs(records.log_mean_square - records.exact_log_mean_square) <= 4 * records.relative_stderr + 0.03)
+        records = ns.simulate(ns.LinearSde([[drift]], additive=[1e-3]), end_time=30, records=3, paths=4000,
+                              initial=[start]).records[1:]
+        errors = np.abs(records.log_mean_square - records.exact_log_mean_square)
+        assert np.all(errors <= 4 * records.relative_stderr + 0.03)
 
 
 def test_the_difference_of_two_solutions_is_the_path_without_additive_noise():
@@ -142,15 +150,18 @@ def test_the_reference_oscillator_from_a_config():
     summary = answer("run", config, "--out", "out")
     system = summary["systems"][0]
     assert mmread("out/stationary_covariance_A1.mtx")[0, 0] == pytest.approx(20 / 3, rel=1e-14)
-    assert system["stationary_mean_square"] == pytest.approx(40 / 3, rel=1e-14) and system["stationary_residual"] < 1e-15
+    assert system["stationary_mean_square"] == pytest.approx(40 / 3, rel=1e-14)
+    assert system["stationary_residual"] < 1e-15
     assert summary["lyapunov"][0]["exponents"][0] == pytest.approx(-0.0688672520, abs=1e-9)
     assert "difference between two solutions" in Path("out/report.html").read_text("utf-8")
-    assert answer("run", config, "--out", "out", *settings("parameters.s=0.7"))["systems"][0]["stationary_mean_square"] is None
+    assert answer("run", config, "--out", "out",
+                  *settings("parameters.s=0.7"))["systems"][0]["stationary_mean_square"] is None
     assert not Path("out/stationary_covariance_A1.mtx").exists()
 
 
 def test_the_variance_of_the_reference_scalar_is_sampled_without_bias():
-    config = write("c.toml", "[[system]]\ndrift = [[-1]]\nadditive = [[0.01]]\n[monte_carlo]\nend_time = 50\ninitial = 0\npaths = 2e4")
+    config = write("c.toml", "[[system]]\ndrift = [[-1]]\nadditive = [[0.01]]\n"
+                             "[monte_carlo]\nend_time = 50\ninitial = 0\npaths = 2e4")
     summary = answer("run", config, "--out", "out")
     assert summary["systems"][0]["stationary_mean_square"] == pytest.approx(5e-5) and summary["warnings"] == []
     squares = [float(row["mean_square"]) for row in table("out/monte_carlo.csv")]

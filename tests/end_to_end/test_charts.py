@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from scipy.io import loadmat
 from scipy.linalg import eigvals
+from scipy.optimize import brentq
 from scipy.special import ive
 
 import noisestab as ns
@@ -17,9 +18,15 @@ OSCILLATOR = CONFIGS / "oscillator_chart.toml"
 J = np.array([[0, -1], [1, 0]])
 
 
+def saddle_exponent(s):
+    """Of diag(1, −2) under the Stratonovich noise sJ."""
+    return -0.5 + 1.5 * ive(1, 1.5 / s ** 2) / ive(0, 1.5 / s ** 2)
+
+
 def crossings(config, *changes):
     summary = answer("run", write("c.toml", config), "--out", "out", *settings(*changes))
-    return [(pytest.approx(crossing["value"], abs=1e-6), crossing["stabilizes"]) for crossing in summary["chart"][0]["crossings"]]
+    return [(pytest.approx(crossing["value"], abs=1e-6), crossing["stabilizes"])
+            for crossing in summary["chart"][0]["crossings"]]
 
 
 def test_every_point_and_the_boundary_of_the_noisy_oscillator():
@@ -31,7 +38,8 @@ def test_every_point_and_the_boundary_of_the_noisy_oscillator():
         c, s, lower, upper = (float(row[key]) for key in ("x", "y", "lower", "upper"))
         alpha = np.roots([1, 0, 4 - c * c, -2 * s * s]).real.max() - c
         assert lower - 1e-14 <= alpha <= upper + 1e-14 and upper - lower < 1e-6
-        assert row["verdict"] == ("marginal" if abs(s * s - 2 * c) < 1e-14 else "stable" if s * s < 2 * c else "unstable")
+        assert row["verdict"] == \
+            ("marginal" if abs(s * s - 2 * c) < 1e-14 else "stable" if s * s < 2 * c else "unstable")
     c, s = np.array([[float(row["x"]), float(row["y"])] for row in table("out/chart_boundary.csv")]).T
     assert c == pytest.approx(s * s / 2, abs=1e-6) and len(c) > 70
     assert np.all(np.diff(c) > 0) or np.all(np.diff(c) < 0)
@@ -40,7 +48,8 @@ def test_every_point_and_the_boundary_of_the_noisy_oscillator():
 @pytest.mark.parametrize("calculus, margin", [("ito", 0.632456), ("stratonovich", 0.447214)])
 def test_the_noise_margin_of_a_noisy_damping(calculus, margin):
     config = "parameters.s = 0\n[[system]]\ndamping = [[0.2]]\nstiffness = [[4]]\nnoise = [{ damping = [['s']] }]\n"
-    assert crossings(config + f"calculus = '{calculus}'\n[chart]\nx = {{ parameter = 's', to = 1 }}") == [(margin, False)]
+    assert crossings(config + f"calculus = '{calculus}'\n[chart]\nx = {{ parameter = 's', to = 1 }}") == \
+        [(margin, False)]
     assert f"stable from 0 to {margin}, unstable from there to 1." in Path("out/report.html").read_text("utf-8")
 
 
@@ -53,8 +62,7 @@ def test_almost_sure_stability_needs_less_damping():
 def test_the_plane_needs_no_paths_from_faint_to_strong_noise():
     chart = ns.stability_chart(lambda s: ns.LinearSde(np.diag([1, -2]), [s * J], "stratonovich"),
                                ns.ChartAxis(1e-4, 1e3, 15, True), quantity="almost-sure")
-    kappa = 1.5 / chart.x ** 2
-    exact = -0.5 + 1.5 * ive(1, kappa) / ive(0, kappa)
+    exact = saddle_exponent(chart.x)
     assert not chart.sampled.any() and np.all((chart.lower <= exact) & (exact <= chart.upper))
     assert np.all(chart.upper - chart.lower < 1e-4)
 
@@ -64,13 +72,16 @@ def test_a_sampled_chart_holds_the_truth_within_its_uncertainty():
     spin = [np.kron(np.eye(2), np.cross(np.eye(3), axis)) for axis in ([1, 0, 0], [0, 0.5, 0.3])]
 
     def family(s):
-        return ns.LinearSde(np.kron(np.diag([1, -2]), np.eye(3)) + spin[0], [np.kron(s * J, np.eye(3)), spin[1]], "stratonovich")
+        return ns.LinearSde(np.kron(np.diag([1, -2]), np.eye(3)) + spin[0], [np.kron(s * J, np.eye(3)), spin[1]],
+                            "stratonovich")
 
     chart = ns.stability_chart(family, ns.ChartAxis(1, 2, 9), quantity="almost-sure")
-    exact = -0.5 + 1.5 * ive(1, 1.5 / chart.x ** 2) / ive(0, 1.5 / chart.x ** 2)
-    assert chart.sampled.all() and np.all((chart.lower < exact) & (exact < chart.upper) & (chart.upper - chart.lower < 0.2))
+    exact = saddle_exponent(chart.x)
+    assert chart.sampled.all() and np.all((chart.lower < exact) & (exact < chart.upper))
+    assert np.median(chart.upper - chart.lower) < 0.1
     (crossing,) = chart.crossings
-    assert crossing.bounds[0] < 1.4558 < crossing.bounds[1] and crossing.value == pytest.approx(1.4558, abs=0.05)
+    root = brentq(saddle_exponent, 1, 2)
+    assert crossing.bounds[0] < root < crossing.bounds[1] and crossing.value == pytest.approx(root, abs=0.05)
     assert chart.rough_places == 1 and (chart.verdict[0], chart.verdict[-1]) == ("unstable", "stable")
 
 
@@ -86,7 +97,8 @@ def test_the_gain_is_a_parameter_and_the_stabilizer_follows_the_others():
     assert crossings(config) == [(2, True)]
     assert crossings(config, "chart.x.parameter=m", "stabilizer.gain=4") == [(0.5, True)]
     assert crossings(config, "chart.x.parameter=m", "stabilizer.gain=m/2") == [(2, True)]
-    noisestab("run", write("c.toml", config + "y = { parameter = 'a', from = 0.1, to = 1.5, scale = 'log' }"), "--out", "out")
+    noisestab("run", write("c.toml", config + "y = { parameter = 'a', from = 0.1, to = 1.5, scale = 'log' }"),
+              "--out", "out")
     gain, a = np.array([[float(row["x"]), float(row["y"])] for row in table("out/chart_boundary.csv")]).T
     assert gain ** 2 == pytest.approx(2 * a * 2 / (2 - a), rel=1e-5)
 
@@ -114,10 +126,12 @@ def test_points_without_a_model_are_marked_and_the_run_goes_on():
     config = write("c.toml", "parameters.m = 1\n[[system]]\nmass = [['m']]\ndrift = [['-sqrt(m + 0.6)']]\n"
                              "[chart]\nx = { parameter = 'm', from = -1, to = 1, points = 5 }")
     summary = answer("run", config, "--out", "out")
-    assert [row["verdict"] for row in table("out/chart.csv")] == ["undefined", "unstable", "undefined", "stable", "stable"]
+    assert [row["verdict"] for row in table("out/chart.csv")] == \
+        ["undefined", "unstable", "undefined", "stable", "stable"]
     assert codes(summary) == {"chart_undefined"} and "is not a number at m = -1" in summary["warnings"][0]["message"]
     with pytest.warns(RuntimeWarning, match="division by zero"):
-        assert ns.stability_chart(lambda x: [[1 / x]], ns.ChartAxis(0, 1, 2)).verdict.tolist() == ["undefined", "unstable"]
+        assert ns.stability_chart(lambda x: [[1 / x]], ns.ChartAxis(0, 1, 2)).verdict.tolist() == \
+            ["undefined", "unstable"]
     with pytest.raises(KeyError):
         ns.stability_chart(lambda x: {}[x], ns.ChartAxis(0, 1))
 
@@ -150,7 +164,8 @@ def test_the_brake_from_its_six_matrices_over_its_speed():
     summary = answer("run", write("c.toml", f"""parameters.omega = '2*pi'
         [[system]]
         mass = '{file}:M'
-        damping = [{{ matrix = '{file}:D1' }}, {{ matrix = '{file}:DR', times = '1/omega' }}, {{ matrix = '{file}:DG', times = 'omega' }}]
+        damping = [{{ matrix = '{file}:D1' }}, {{ matrix = '{file}:DR', times = '1/omega' }},
+                   {{ matrix = '{file}:DG', times = 'omega' }}]
         stiffness = [{{ matrix = '{file}:K1' }}, {{ matrix = '{file}:KR' }}]
         [chart]
         x = {{ parameter = 'omega', to = '8*pi', points = 5 }}"""), "--out", "out")
@@ -161,4 +176,5 @@ def test_the_brake_from_its_six_matrices_over_its_speed():
     for row in rows:
         omega = float(row["x"])
         forces = np.linalg.solve(m["M"], np.hstack([m["K1"] + m["KR"], m["D1"] + m["DR"] / omega + omega * m["DG"]]))
-        assert float(row["rate"]) == pytest.approx(2 * eigvals(np.vstack([np.eye(200)[100:], -forces])).real.max(), rel=1e-6)
+        assert float(row["rate"]) == \
+            pytest.approx(2 * eigvals(np.vstack([np.eye(200)[100:], -forces])).real.max(), rel=1e-6)

@@ -59,8 +59,10 @@ def test_a_search_that_is_not_complete_says_what_it_covered():
     system = answer("stabilize", "a.txt")["systems"][0]
     assert not system["search_complete"] and system["searched_to"] > system["critical_gain"]
     unstable, stable = system["proven_gains"]
-    assert not unstable["stable"] and 2 * unstable["from"] < unstable["to"] and unstable["to"] > 0.99 * system["critical_gain"]
-    assert stable["stable"] and stable["from"] < 1.01 * system["critical_gain"] and stable["to"] == system["searched_to"]
+    assert not unstable["stable"] and 2 * unstable["from"] < unstable["to"]
+    assert unstable["to"] > 0.99 * system["critical_gain"]
+    assert stable["stable"] and stable["from"] < 1.01 * system["critical_gain"]
+    assert stable["to"] == system["searched_to"]
     message = noisestab("stabilize", "a.txt", *settings("stabilizer.target=-5"), status=3).stderr
     assert message.splitlines()[-1].startswith("No gain tried, up to")
 
@@ -143,7 +145,8 @@ def test_a_small_coupling_beside_a_large_one_is_not_taken_for_rounding():
 
 
 def test_a_rare_direction_gives_an_even_moment_and_a_warning_for_any_other():
-    even, other = claim("moment_rare_direction", "lyapunov.moments=[6, 5.9]", "lyapunov.step=0.01")["lyapunov"][0]["moments"]
+    even, other = claim("moment_rare_direction", "lyapunov.moments=[6, 5.9]",
+                        "lyapunov.step=0.01")["lyapunov"][0]["moments"]
     assert even["rate"] == pytest.approx(3.12004, abs=1e-5) and even["corrected"]
     assert other["rate"] < 1 and not other["reliable"]
 

@@ -36,7 +36,8 @@ def check_certificate(a, folder):
 def test_real_plants_need_no_more_than_with_the_fastest_partners(name, norm):
     a = public_plant(name)
     np.save("a.npy", a)
-    summary = answer("stabilize", "a.npy", "--least", "--out", "out", *settings("stabilizer.target=0", "sweep.gains=[0]"))
+    summary = answer("stabilize", "a.npy", "--least", "--out", "out",
+                     *settings("stabilizer.target=0", "sweep.gains=[0]"))
     assert summary["stabilizer"]["norm"] < 1.002 * norm and summary["warnings"] == []
     assert summary["systems"][0]["verdict"] == "stable"
     check_certificate(a, "out")
@@ -83,7 +84,8 @@ def test_plain_stabilize_points_to_least_only_where_that_saves_nine_tenths():
     stiff = save("stiff.txt", np.diag([0.01, -1, -2, -1000]))
     done = noisestab("stabilize", stiff, "--json")
     assert done.stderr.startswith("note: --least would stabilize this plant with a noise of norm about 0.283")
-    assert json.loads(done.stdout)["stabilizer"]["norm"] > 10 * answer("stabilize", stiff, "--least")["stabilizer"]["norm"]
+    assert json.loads(done.stdout)["stabilizer"]["norm"] > 10 * answer("stabilize", stiff,
+                                                                       "--least")["stabilizer"]["norm"]
     assert "--least" not in noisestab("stabilize", save("mild.txt", np.diag([1, -2, -3]))).stderr
 
 

@@ -36,11 +36,14 @@ def test_expressions_have_their_usual_meaning(expression, value):
 
 
 @pytest.mark.parametrize("config, message", [
-    ("[parameters]\ncc = 1\n" + OSCILLATOR, 'c.toml:4: system.drift has "-c": "c" is not a parameter; did you mean "cc"?'),
+    ("[parameters]\ncc = 1\n" + OSCILLATOR,
+     'c.toml:4: system.drift has "-c": "c" is not a parameter; did you mean "cc"?'),
     ("[parameters]\nc = 'd'\nd = 'e + 1'\ne = 'c'\n" + OSCILLATOR, "c.toml:4: parameters.e has no value: it depends on "
      "itself (e → c → d → e); give one"),
-    ("[parameters]\nd = 0\nc = '1/d'\n" + OSCILLATOR, 'c.toml:3: parameters.c needs a finite value, but "1/d" is infinite'),
-    ("parameters.c = -1\n[[system]]\ndrift = [['sqrt(c)']]", 'c.toml:3: system.drift needs finite numbers, but "sqrt(c)"'),
+    ("[parameters]\nd = 0\nc = '1/d'\n" + OSCILLATOR,
+     'c.toml:3: parameters.c needs a finite value, but "1/d" is infinite'),
+    ("parameters.c = -1\n[[system]]\ndrift = [['sqrt(c)']]",
+     'c.toml:3: system.drift needs finite numbers, but "sqrt(c)"'),
     ("parameters.c = nan\n" + OSCILLATOR, "c.toml:1: parameters.c has nan"),
     ("parameters.sin = 1\n[[system]]\ndrift = [[1]]", "that name is built in"),
     ("[[system]]\ndrift = [['0,5']]", "write 0.5 with a point"),
@@ -56,21 +59,28 @@ def test_expressions_have_their_usual_meaning(expression, value):
     ("[[system]]\ndamping = [[1]]", "system.stiffness is missing"),
     ("[[system]]\nstiffness = [[1]]\nnoise = [[[1]]]\ncalculus = 'ito'", "say what it changes"),
     ("[[system]]\ndrift = [[1]]\nnoise = [{ damping = [[1]] }]\ncalculus = 'ito'", "but the system has a drift"),
-    ("[[system]]\ndrift = [[1, 0], [0, 1]]\nmass = [[1, 2], [2, 4]]", "c.toml:3: system.mass cannot be used. The mass is singular"),
+    ("[[system]]\ndrift = [[1, 0], [0, 1]]\nmass = [[1, 2], [2, 4]]",
+     "c.toml:3: system.mass cannot be used. The mass is singular"),
     ("[[system]]\nstiffness = [[1, 0], [0, 1]]\nmass = [[1, 0], [0, 0]]", "The mass is singular"),
     ("[[system]]\ndrift = [[1, 0], [0, 1]]\nmass = [[0.1, 0.3], [0.7, 2.1]]", "The mass is singular"),
     ("[[system]]\ndrift = [[1]]\nnoise = [[[1]], [[1]]]\ncalculus = 'ito'\ncorrelation = [[1, 1.1], [1.1, 1]]",
      "not positive semidefinite: it has the eigenvalue -0.1"),
-    ("[[system]]\ndrift = [[1]]\nnoise = [[[1]], [[1]]]\ncalculus = 'ito'\ncorrelation = [[1, 0.5], [0.4, 1]]", "not symmetric"),
+    ("[[system]]\ndrift = [[1]]\nnoise = [[[1]], [[1]]]\ncalculus = 'ito'\ncorrelation = [[1, 0.5], [0.4, 1]]",
+     "not symmetric"),
     ("[[system]]\ndrift = [[1]]\nnoise = [[[1]]]\ncalculus = 'ito'\ncorrelation = [[2]]", "needs ones"),
     ("[[system]]\ndrift = [[1]]\ncorrelation = [[1]]", "each of the 0 channels"),
     ("[[system]]\ndrift = [[-1, 1], [1, -1.001]]\nneutral = [[1, 1]]", "is not neutral: the drift moves it"),
-    ("[[system]]\ndrift = [[-1, 1], [1, -1]]\nnoise = [[[1, 0], [0, 0]]]\ncalculus = 'ito'\nneutral = [1, 1]", "channel 1 moves it"),
-    ("[[system]]\ndrift = [[0, 0, 0], [0, 0, 0], [0, 0, 1]]\nneutral = [[1, 1, 0], [2, 2, 0]]", "a combination of those before"),
-    ("[[system]]\ndrift = [[-1, 1], [1, -1]]\nneutral = [1, 1]\n[monte_carlo]\nend_time = 1\ninitial = [3, 3]", "lies along the neutral"),
+    ("[[system]]\ndrift = [[-1, 1], [1, -1]]\nnoise = [[[1, 0], [0, 0]]]\ncalculus = 'ito'\nneutral = [1, 1]",
+     "channel 1 moves it"),
+    ("[[system]]\ndrift = [[0, 0, 0], [0, 0, 0], [0, 0, 1]]\nneutral = [[1, 1, 0], [2, 2, 0]]",
+     "a combination of those before"),
+    ("[[system]]\ndrift = [[-1, 1], [1, -1]]\nneutral = [1, 1]\n[monte_carlo]\nend_time = 1\ninitial = [3, 3]",
+     "lies along the neutral"),
     ("[[system]]\ndrift = [[1, 0], [0, 1]]\nadditive = [[1], [2], [3]]", "a column for each noise, of 2 entries"),
-    ("[[system]]\ndrift = [[1, 0], [0, -2]]\nadditive = [0, 1]\n[stabilizer]\n[adaptive]\nend_time = 1", "would grow for ever"),
-    ("[[system]]\nstiffness = [[1]]\n[[system]]\nstiffness = [[1]]\nmass = [[2]]\n[stabilizer]\nmatrix = { damping = [[1]] }",
+    ("[[system]]\ndrift = [[1, 0], [0, -2]]\nadditive = [0, 1]\n[stabilizer]\n[adaptive]\nend_time = 1",
+     "would grow for ever"),
+    ("[[system]]\nstiffness = [[1]]\n[[system]]\nstiffness = [[1]]\nmass = [[2]]\n"
+     "[stabilizer]\nmatrix = { damping = [[1]] }",
      "is another matrix for A2")])
 def test_a_bad_model_gets_its_place_and_a_remedy(config, message):
     assert message in noisestab("check", write("c.toml", config), status=2).stderr
@@ -127,7 +137,8 @@ def test_an_ill_conditioned_or_badly_scaled_mass_is_divided_out_to_rounding():
     exact = np.array([float(row[-1]) for row in rows])
     scales = 2.0 ** np.arange(-200, 250, 50)
     found = ns.solve_mass(scales[:, None] * mass, scales[:, None])[:, 0]
-    assert found == pytest.approx(exact, rel=1e-15) and np.linalg.solve(mass, np.ones(9)) != pytest.approx(exact, rel=1e-9)
+    assert found == pytest.approx(exact, rel=1e-15)
+    assert np.linalg.solve(mass, np.ones(9)) != pytest.approx(exact, rel=1e-9)
     np.save("m.npy", mass)
     assert "ill_conditioned_mass" in codes(run("[[system]]\nmass = 'm.npy'\ndrift = { matrix = 'm.npy', times = -1 }"))
 
@@ -162,7 +173,8 @@ def test_a_second_order_system_is_the_one_written_out_by_hand(imaginary):
 def test_a_complex_scalar_has_its_closed_form():
     config = "parameters.w = 3\n[[system]]\ndrift = { real = [[-1]], imag = [['w']] }\nnoise = [[['0.3 + 0.4i']]]\n"
     assert rate(config + "calculus = 'ito'") == pytest.approx(-2 + 0.25)
-    assert rate(config + "calculus = 'stratonovich'\n[monte_carlo]\nend_time = 1\ninitial = [2]") == pytest.approx(-2 + 0.18)
+    assert rate(config + "calculus = 'stratonovich'\n[monte_carlo]\nend_time = 1\ninitial = [2]") == \
+        pytest.approx(-2 + 0.18)
     assert [float(table("out/paths.csv")[0][name]) for name in ("x1", "x2")] == [2, 0]
 
 
@@ -209,14 +221,16 @@ def test_a_power_network_is_stable_once_its_common_angle_is_factored_out():
     roots = np.roots(np.polysub(np.polymul([1, 0.5, 1], [2, 0.2, 1]), [1])[:-1])
     assert rate(config + "neutral = [1, 1]") == pytest.approx(2 * roots.real.max())
     # A second direction that stands still stays marginal, whatever the projection rounds.
-    assert run("[[system]]\ndrift = [[-0.1, 0.1, 0], [0.7, -0.7, 0], [0, 0, 0]]\nneutral = [1, 1, 1]")["systems"][0]["verdict"] == "marginal"
+    config = "[[system]]\ndrift = [[-0.1, 0.1, 0], [0.7, -0.7, 0], [0, 0, 0]]\nneutral = [1, 1, 1]"
+    assert run(config)["systems"][0]["verdict"] == "marginal"
 
 
 @pytest.mark.parametrize("plane, norm", [((0, 1), math.sqrt(8)), ((0, 2), math.sqrt(40 / 9)), ((1, 2), None)])
 def test_one_coupling_in_the_equation_with_a_mass(plane, norm):
     coupling = np.zeros((3, 3))
     coupling[plane] = 1
-    config = write("c.toml", "[[system]]\nmass = [[2, 0, 0], [0, 2, 0], [0, 0, 2]]\ndrift = [[2, 0, 0], [0, -4, 0], [0, 0, -20]]\n"
+    config = write("c.toml", "[[system]]\nmass = [[2, 0, 0], [0, 2, 0], [0, 0, 2]]\n"
+                             "drift = [[2, 0, 0], [0, -4, 0], [0, 0, -20]]\n"
                              f"[stabilizer]\ntarget = 0\ncouplings = [{(coupling - coupling.T).tolist()}]")
     if norm is None:
         assert "proven impossible" in noisestab("run", config, status=3).stderr
@@ -229,7 +243,8 @@ def test_the_flutter_example_is_limited_by_an_oscillation_that_turbulence_brings
     speeds = {float(row["y"]): float(row["x"]) for row in table("out/chart_boundary.csv")}
     assert speeds[1] < 0.9 * speeds[0]
     pressure = 0.1 * speeds[0] ** 2
-    drift = ns.first_order_form(mass=[[1, 0.1], [0.1, 0.24]], damping=0.02 * np.eye(2) + speeds[0] * np.array([[0.1, 0], [-0.03, 0]]),
+    drift = ns.first_order_form(mass=[[1, 0.1], [0.1, 0.24]],
+                                damping=0.02 * np.eye(2) + speeds[0] * np.array([[0.1, 0], [-0.03, 0]]),
                                 stiffness=[[0.16, pressure], [0, 0.24 - 0.3 * pressure]]).drift
     root = max(eigvals(drift), key=np.real)
     assert abs(root.real) < 1e-6 and abs(root.imag) > 0.1

@@ -11,7 +11,8 @@ class EulerMaruyama final : public ExplicitStepper {
 
   void advance(Tile& x, std::span<const Row> increments, Index steps, bool /*opens*/, bool /*closes*/,
                Scratch& scratch) const override {
-    if (processes == 1 && channels_[0].frequencies() != nullptr) {
+    // For one step of a large state, that kernel would only add a copy.
+    if ((steps > 1 || std::ssize(x) <= kLargestSmall) && processes == 1 && channels_[0].frequencies() != nullptr) {
       return kernels_.euler_steps(std::ssize(x), flow_.data(), channels_[0].frequencies(), increments[0].data(), steps,
                                   lanes(x), lanes(scratch.first));
     }

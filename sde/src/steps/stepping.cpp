@@ -53,7 +53,7 @@ double steps_for_variance(double steps, const LinearSde& system, double abscissa
   // The check is of means over time, which a single record can exceed.
   constexpr double kMargin = 0.5;
   const double interval = options.end_time / static_cast<double>(records);
-  const double allowed = kMargin * tolerance / std::max(-abscissa, 1 / options.end_time);
+  const double allowed = kMargin * tolerance / std::max(std::abs(abscissa), 1 / options.end_time);
   const detail::VarianceCheck check(system, abscissa, options.end_time, records, detail::pulse_of(options.execution));
   // A scheme of first order meets it by then, so a check that still fails is held up by rounding.
   const double resolving = steps_to_cover(interval * check.fastest_rate(), std::min(allowed, 1.0) / 4);

@@ -54,14 +54,18 @@ VarianceCheck::VarianceCheck(const LinearSde& system, double abscissa, double en
   for (const Channel& channel : working_.channels) fastest_rate_ += std::pow(norm_bound(channel.matrix), 2);
   fastest_rate_ *= scaled_.rate_unit;
 
-  // A run that comes near the stationary state is judged by that.
-  const double growth = 1.01 * std::max(abscissa, 0.0);
   SolverChoice solvers;
+  const auto integral = [&](double discount) {
+    return discounted_variance(system, additive, discount, solvers, pulse_);
+  };
+  const double growth = 2 * std::max(abscissa, 0.0);
+  // If the variance starts like t^k, the integral weighs it most at t = k/σ, and falls like σ^−k.
+  const double per_record = static_cast<double>(records) / end_time;
+  const double power = std::log2(integral(growth + 2 * per_record) / integral(growth + 4 * per_record));
+  // A run that comes near the stationary state is judged by that.
   for (const double discount :
-       {growth + static_cast<double>(records) / end_time, abscissa * end_time < -1 ? 0 : growth + 1 / end_time}) {
-    integrals_.emplace_back(discount / scaled_.rate_unit,
-                            discounted_variance(system, additive, discount, solvers, pulse_) * scaled_.rate_unit);
-  }
+       {growth + std::max(1.0, power) * per_record, abscissa * end_time < -1 ? 0 : growth + 1 / end_time})
+    integrals_.emplace_back(discount / scaled_.rate_unit, integral(discount) * scaled_.rate_unit);
 }
 
 double VarianceCheck::scheme_sum(const SchemeDefinition& scheme, double step, double discount) const {

@@ -291,7 +291,9 @@ class ModalSearch {
     if (plant_.size() > kLargestDense) return std::nullopt;
     const Design plain = plain_design(plant_, kind_);
     const double worth = (1 - kNoSaving) * norm / plain.norm(1);
-    if (!(GainPencil(plain, 0).least_gain(target_).value_or(kInfinity) < worth)) return std::nullopt;
+    // The pencil does not see a root at the gain 0.
+    if (!modes_.marginal && !(GainPencil(plain, 0).least_gain(target_).value_or(kInfinity) < worth))
+      return std::nullopt;
     const std::optional<double> gain =
         search_gains(plain, {.target = target_, .execution = options_.execution}).target_gain;
     if (!gain || !(*gain < worth)) return std::nullopt;

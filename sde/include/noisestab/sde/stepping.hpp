@@ -40,7 +40,7 @@ struct StepOptions {
   /// The largest step to take. Empty chooses one from `tolerance`.
   std::optional<double> step{};
   /// For an automatic step, the error allowed in the mean-square abscissa α. Empty means 0.001·max(|α|, 1/end_time).
-  /// The variance from additive noise may be off by the part tolerance·end_time, or tolerance/|α| if α < −1/end_time.
+  /// The variance from additive noise may be off by the part tolerance/max(|α|, 1/end_time), beside that error.
   std::optional<double> tolerance{};
   /// Equal intervals that the steps must fit. Empty means 100, or one for each step where `step` gives fewer.
   std::optional<Index> records{};
