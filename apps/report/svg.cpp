@@ -170,7 +170,7 @@ class SvgWriter {
     if (bar.fills.empty()) return;
     const double top = kBottom + 50;
     const auto edge = [&](std::size_t k) {
-      return std::lerp(kWidth / 3, kRight, static_cast<double>(k) / static_cast<double>(bar.fills.size()));
+      return std::lerp(0.38 * kWidth, kRight, static_cast<double>(k) / static_cast<double>(bar.fills.size()));
     };
     text(edge(0) - 10, top + 11, "end", escaped(bar.label));
     for (std::size_t k = 0; k < bar.fills.size(); ++k) {

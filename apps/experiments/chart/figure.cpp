@@ -84,6 +84,15 @@ Plot curve_plot(const ChartView& view) {
   }
   plot.rules.push_back({"as configured", view.own_values[0], true, kOwnColour, Stroke::solid});
   keep_threshold_visible(plot);
+  // A curve on one side of zero must still show how near it comes.
+  constexpr double kWideRange = 300;
+  std::vector<double> sizes;
+  for (const double value : values) {
+    if (std::abs(value) > 0) sizes.push_back(std::abs(value));
+  }
+  std::ranges::sort(sizes);
+  if (plot.y.scale == Scale::linear && !sizes.empty() && sizes.back() > kWideRange * sizes[sizes.size() / 4])
+    plot.y = {plot.y.label + " (log away from 0)", Scale::signed_log, sizes[sizes.size() / 4] / 4};
   return plot;
 }
 

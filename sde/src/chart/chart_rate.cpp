@@ -20,6 +20,26 @@ Abscissa judged(double value, Bounds bounds, double narrow) {
   return tidied({std::clamp(value, bounds.lower, bounds.upper), bounds, verdict});
 }
 
+/// Long beside the time of the leading mode, and if that is affordable, beside the time in which it outgrows the next.
+double time_to_sample(const LinearSde& system, double mean_square_rate) {
+  constexpr double kFewestTimeScales = 200;
+  constexpr double kMostTimeScales = 4000;
+  constexpr double kPartings = 50;
+  const ComplexVector modes = eigenvalues(system.stratonovich_drift());
+  Index top = 0;
+  const double growth = modes.real().maxCoeff(&top);
+  double nearest = kInfinity;
+  double parting = kInfinity;
+  for (Index k = 0; k < modes.size(); ++k) {
+    if (k == top || (modes(k).imag() != 0 && modes(k) == std::conj(modes(top)))) continue;
+    nearest = std::min(nearest, std::abs(modes(k) - modes(top)));
+    parting = std::min(parting, growth - modes(k).real());
+  }
+  const double noise = std::abs(mean_square_rate - 2 * growth);
+  const double rate = std::max({std::abs(modes(top)), noise, 0.5 * nearest});
+  return rate > 0 ? std::clamp(kPartings / (parting + noise), kFewestTimeScales / rate, kMostTimeScales / rate) : 1;
+}
+
 }  // namespace
 
 ChartPoint ChartRate::at(double x, double y, double near, bool sign_only) {
@@ -63,7 +83,7 @@ void ChartRate::find_exponent(const LinearSde& system, ChartPoint& point) {
   }
   const Abscissa second = mean_square(system, kNaN, false);
   if (system.size() > 2) {
-    point.rate = sampled_exponent(system, second.value);
+    point.rate = sampled_exponent(system, second, known.least_top());
     point.sampled = true;
     return;
   }
@@ -76,33 +96,21 @@ void ChartRate::find_exponent(const LinearSde& system, ChartPoint& point) {
   point.rate = judged(alone, {std::min(std::max(known.least_top(), alone - 4 * spread), upper), upper}, narrow);
 }
 
-Abscissa ChartRate::sampled_exponent(const LinearSde& system, double mean_square_rate) const {
-  constexpr double kTimeScales = 200;
+Abscissa ChartRate::sampled_exponent(const LinearSde& system, const Abscissa& second, double least) const {
   // Beyond this many standard errors, the risk of a wrong sign is the 1 in 2000 of a verdict.
   constexpr double kStandardErrors = 3.5;
-  const ComplexVector modes = eigenvalues(system.stratonovich_drift());
-  Index top = 0;
-  modes.real().maxCoeff(&top);
-  // Where the top mode stands still, the time is set by how fast the next one parts from it.
-  Vector gaps = (modes.array() - modes(top)).abs();
-  gaps(top) = kInfinity;
-  const double rate =
-      std::max({std::abs(modes(top)), std::abs(mean_square_rate - 2 * modes(top).real()), 0.5 * gaps.minCoeff()});
   const LyapunovSpectrum found =
       lyapunov_exponents(system, {.paths = options_.paths,
-                                  .end_time = options_.end_time.value_or(rate > 0 ? kTimeScales / rate : 1),
+                                  .end_time = options_.end_time ? *options_.end_time : time_to_sample(system, second.value),
                                   .seed = options_.seed,
                                   .stream = options_.stream,
                                   .execution = {1, [&](double /*fraction*/) { tick_(0); }}});
-  const double value = found.exponents(0);
+  const double most = 0.5 * second.bounds.upper;
+  const auto held = [&](double value) { return std::min(std::max(value, least), most); };
   const double error = kStandardErrors * found.standard_errors(0);
-  Abscissa result{value, {value - error, value + error}};
-  if (found.verdict == PathVerdict::decays) result.verdict = Verdict::stable;
-  if (found.verdict == PathVerdict::grows) result.verdict = Verdict::unstable;
-  // A verdict from proven bounds overrules the sign of the estimate.
-  if (result.verdict != Verdict::inconclusive && (value > 0) != (result.verdict == Verdict::unstable))
-    result.value = result.verdict == Verdict::stable ? 0.5 * mean_square_rate : std::abs(value);
-  result.bounds = {std::min(result.bounds.lower, result.value), std::max(result.bounds.upper, result.value)};
+  Abscissa result{held(found.exponents(0)), {held(found.exponents(0) - error), held(found.exponents(0) + error)}};
+  if (found.verdict == PathVerdict::decays && result.value < 0) result.verdict = Verdict::stable;
+  if (found.verdict == PathVerdict::grows && result.value > 0) result.verdict = Verdict::unstable;
   return result;
 }
 

@@ -27,7 +27,8 @@ class ChartRate {
  private:
   [[nodiscard]] Abscissa mean_square(const LinearSde& system, double near, bool sign_only);
   void find_exponent(const LinearSde& system, ChartPoint& point);
-  [[nodiscard]] Abscissa sampled_exponent(const LinearSde& system, double mean_square_rate) const;
+  /// Held between `least` and half the mean-square abscissa.
+  [[nodiscard]] Abscissa sampled_exponent(const LinearSde& system, const Abscissa& second, double least) const;
 
   const SystemFamily& family_;
   const ChartOptions& options_;

@@ -31,7 +31,7 @@ struct ChartOptions {
   std::optional<ChartAxis> y{};
   ChartQuantity quantity = ChartQuantity::mean_square;
   /// For exponents that have to be sampled, as in LyapunovOptions. All points take the same random numbers. An empty
-  /// end_time is 200 over the rate of the modes that decide, at each point.
+  /// end_time is chosen at each point, as 200 to 4,000 times the time scale of its leading modes.
   std::int64_t paths = 64;
   std::optional<double> end_time{};
   std::uint64_t seed = 1;
