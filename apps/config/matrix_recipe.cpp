@@ -2,6 +2,8 @@
 
 #include <fmt/format.h>
 
+#include <algorithm>
+
 #include "config/config_writer.hpp"
 
 namespace noisestab::app {
@@ -40,6 +42,16 @@ std::string written_factor(const Factor& factor, const Expressions& expressions)
 }
 
 }  // namespace
+
+bool MatrixRecipe::depends_on(std::size_t parameter, const Expressions& expressions) const {
+  return std::ranges::any_of(entries,
+                             [&](const Entry& entry) { return expressions.depends_on(entry.expression, parameter); }) ||
+         std::ranges::any_of(terms, [&](const Term& term) {
+           const std::optional<std::size_t> times = term.times.value_or(Factor{}).expression;
+           return (times && expressions.depends_on(*times, parameter)) ||
+                  term.matrix.depends_on(parameter, expressions);
+         });
+}
 
 MatrixData MatrixRecipe::evaluate(Evaluator& evaluator, Part part) const {
   MatrixData sum;

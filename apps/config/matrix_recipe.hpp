@@ -29,6 +29,8 @@ struct MatrixRecipe {
   /// Whether it is just real numbers.
   [[nodiscard]] bool is_plain() const { return terms.empty() && entries.empty() && !is_complex; }
 
+  [[nodiscard]] bool depends_on(std::size_t parameter, const Expressions& expressions) const;
+
   /// Complex if `is_complex`. If it is `in_parts`, `part` picks the stiffness or the damping.
   /// Throws InputError if an expression is not finite.
   [[nodiscard]] MatrixData evaluate(Evaluator& evaluator, Part part = Part::matrix) const;

@@ -133,7 +133,7 @@ void bind_charts(py::module_& module) {
          std::int64_t paths, std::optional<double> end_time, std::uint64_t seed, std::uint64_t stream, int threads) {
         StabilityChart chart = released(threads, [&](const Execution& execution) {
           return stability_chart([&](double at_x, double at_y) { return call_family(family, at_x, at_y); },
-                                 {x, y, quantity, paths, end_time, seed, stream, execution});
+                                 {x, y, quantity, paths, end_time, seed, stream, {}, execution});
         });
         if (!chart.undefined_reason.empty()) warn("Some points of the chart are undefined: " + chart.undefined_reason);
         return chart;

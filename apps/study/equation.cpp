@@ -101,6 +101,12 @@ void report_stationary(const Plan& plan, const Analysis& analysis, Report& repor
       rows.push_back({plan.name(k), "none", "", ""});
       continue;
     }
+    if (!std::isnormal(found->mean_square)) {
+      report.warnings.push_back(
+          {"wide_bounds", label + ": the stationary E|x|² is beyond the range of doubles; choose other units."});
+      rows.push_back({plan.name(k), "out of range", "", ""});
+      continue;
+    }
     const auto [lower, upper] = found->bounds;
     const Abscissa level{found->mean_square, found->bounds, Verdict::unstable};
     report.findings.push_back(fmt::format("{}: E|x|² tends to {}.", label, rate_in_words(level)));

@@ -7,7 +7,7 @@ from scipy.io import mmread
 from scipy.linalg import expm, solve_continuous_lyapunov
 
 import noisestab as ns
-from program import answer, codes, settings, table, write
+from program import EXTRA_DATA, answer, codes, needs_extra_data, settings, table, write
 
 SCHEMES = ["splitting", "euler-maruyama", "milstein", "heun"]
 J = np.array([[0, -1], [1, 0]])
@@ -17,6 +17,7 @@ SYSTEMS = {
     "stirred": ns.LinearSde(np.diag([1, -2]), [4 * J], "stratonovich", [[1, 0.2], [0, 0.5]]),
     "stiff": ns.LinearSde([[-1, 1], [0, -300]], [np.diag([0.3, 1])], "ito", [0.1, 20]),
     "defective": ns.LinearSde([[-1, 5, 0], [0, -1, 5], [0, 0, -1]], [0.2 * np.eye(3)], "stratonovich", [0, 0, 1]),
+    "cascade": ns.LinearSde(-0.001 * np.eye(2), [[[0, 0], [3, 0]]], "ito", [1, 0]),
     "integrator": ns.LinearSde([[0, 1], [0, 0]], additive=[0, 1]),
     "unstable": ns.LinearSde([[0.4, 0], [1, -1]], [[[0, 0.2], [0.1, 0]]], "ito", [1, 0]),
     "badly scaled": ns.LinearSde([[-1, 1e6], [-1e-6, -1]], [np.diag([0.2, 0.4])], "ito", [1e-30, 1e-36]),
@@ -168,3 +169,13 @@ def test_the_variance_of_the_reference_scalar_is_sampled_without_bias():
     assert squares[0] == 0 and np.mean(squares[10:]) == pytest.approx(5e-5, rel=5e-3)
     assert "stationary level 5e-05" in Path("out/stationary_1.svg").read_text("utf-8").replace("−", "-")
     assert "step_too_large" in codes(answer("run", config, *settings("monte_carlo.step=0.5")))
+
+
+@needs_extra_data
+def test_the_b767_under_its_least_noise_has_an_exact_curve():
+    plant = mmread(EXTRA_DATA / "matrices" / "b767_flutter.mtx").toarray()
+    least = ns.design_modal(ns.LinearSde(plant, additive=np.ones(55)))
+    system = least.design.system(0, least.gain)
+    curve = ns.exact_log_mean_square(system, end_time=200, records=20, initial=np.zeros(55))
+    assert np.all(np.diff(curve) >= -1e-6)
+    assert np.exp(curve[-1]) == pytest.approx(ns.stationary_covariance(system).mean_square)

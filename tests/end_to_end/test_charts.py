@@ -67,6 +67,36 @@ def test_the_plane_needs_no_paths_from_faint_to_strong_noise():
     assert np.all(chart.upper - chart.lower < 1e-4)
 
 
+@pytest.mark.parametrize("strength", [1e-3, 1e-5, 1e-7])
+def test_weak_noise_on_a_hidden_jordan_block_has_its_known_exponent(strength):
+    chart = ns.stability_chart(lambda a: ns.LinearSde([[a + 1, 1], [-1, a - 1]], [[[0, 0], [strength, 0]]], "ito"),
+                               ns.ChartAxis(-1e-2, 0, 5), quantity="almost-sure")
+    known = 12 ** (1 / 3) * math.sqrt(math.pi) / (2 * math.gamma(1 / 6)) * (strength ** 2 / 2) ** (1 / 3)
+    assert chart.rate - chart.x == pytest.approx(known, rel=1e-4)
+    assert chart.crossings[0].value == pytest.approx(-known, rel=1e-3)
+
+
+@pytest.mark.parametrize("system, axis, sentence", [
+    ("damping = [['max(p - 0.5, 0)']]\nstiffness = [[1]]", "to = 1, points = 5",
+     "marginal from 0 to 0.5, stable from 0.75 to 1."),
+    ("drift = [['0.01 - (p - 0.3)^2']]", "to = 50",
+     "stable from 0 to 0.2, unstable from there to 0.4, stable from there to 50."),
+    ("drift = [['p - 1000000.5']]", "from = 1e6, to = 1000001",
+     "stable from 1000000 to 1000000.5, unstable from there to 1000001."),
+    ("drift = [[-1]]\nmass = [['p']]", "from = -1, to = 2, points = 9",
+     "unstable from -1 to 0, stable from there to 2.")])
+def test_the_sentence_on_a_curve_says_only_what_its_points_show(system, axis, sentence):
+    config = write("c.toml", f"parameters.p = 1\n[[system]]\n{system}\n[chart]\nx = {{ parameter = 'p', {axis} }}")
+    assert f"points show it: {sentence}" in noisestab("run", config).stdout
+
+
+def test_a_crossing_of_a_faint_exponent_is_not_sharper_than_its_error():
+    config = OSCILLATOR.read_text("utf-8").rsplit("y = ", 1)[0]
+    changes = settings("parameters.s=1e-4", "chart.quantity=almost-sure", "chart.x.to=1e-8")
+    lower, upper = answer("run", write("c.toml", config), *changes)["chart"][0]["crossings"][0]["bounds"]
+    assert lower < 2.5e-9 < upper < lower + 1e-10
+
+
 def test_a_sampled_chart_holds_the_truth_within_its_uncertainty():
     """Three copies of the plane turn about each other, which changes no exponent."""
     spin = [np.kron(np.eye(2), np.cross(np.eye(3), axis)) for axis in ([1, 0, 0], [0, 0.5, 0.3])]
@@ -139,7 +169,8 @@ def test_points_without_a_model_are_marked_and_the_run_goes_on():
 @pytest.mark.parametrize("change, message", [
     ("chart.x.parameter=d", "the parameters are c, k, s"), ("chart.x.parameter=gain", "add a [stabilizer]"),
     ("chart.x.parameter=s", "has the parameter of x"), ("chart.x.scale=log", "must be above 0"),
-    ("system.damping=[[1]]", "the chart would be flat"), ("chart.x.points=1e5", "the limit is")])
+    ("system.damping=[[1]]", "the chart would be flat"), ("system.noise=[]", "the chart would be flat"),
+    ("chart.x.points=1e5", "the limit is")])
 def test_a_bad_chart_is_refused(change, message):
     assert message in noisestab("check", OSCILLATOR, *settings(change), status=2).stderr
 

@@ -38,6 +38,8 @@ class ChartExperiment final : public Experiment {
 
  private:
   [[nodiscard]] Index point_count() const;
+  /// The config's own value on each axis.
+  [[nodiscard]] std::vector<double> own_values(const Plan& plan) const;
 
   std::vector<ParameterAxis> axes_;
   ChartOptions options_;

@@ -10,8 +10,26 @@ namespace {
 
 constexpr std::array<Name, 2> kAxisKeys{"x", "y"};
 
+bool changes_a_rate(std::size_t parameter, const Config& config) {
+  const Expressions& expressions = *config.expressions;
+  const auto uses = [&](const MatrixRecipe& recipe) { return recipe.depends_on(parameter, expressions); };
+  for (const SystemConfig& system : config.systems) {
+    if (!system.model) continue;
+    const Model& model = *system.model;
+    if (uses(model.main) || std::ranges::any_of(model.noise, uses)) return true;
+    for (const auto* matrix : {&model.mass, &model.damping, &model.correlation, &model.neutral}) {
+      if (*matrix && uses(**matrix)) return true;
+    }
+  }
+  if (!config.stabilizer) return false;
+  const std::optional<std::size_t> gain = config.stabilizer->gain_expression;
+  const bool is_kept = !config.stabilizer->optimize || !config.stabilizer->couplings.empty();
+  return (gain && expressions.depends_on(*gain, parameter)) ||
+         (is_kept && std::ranges::any_of(config.stabilizer->recipes, uses));
+}
+
 /// Why a chart cannot run over this name; empty if it can.
-std::string objection_to(const std::string& name, const Config& config) {
+std::string objection_to(const std::string& name, const Config& config, bool has_problems) {
   const Expressions& expressions = *config.expressions;
   const std::optional<std::size_t> position = expressions.find(name);
   if (!position && name == "gain")
@@ -29,14 +47,17 @@ std::string objection_to(const std::string& name, const Config& config) {
       return "that is both a parameter and the stabilizer's gain; rename the parameter, or set stabilizer.gain = "
              "\"gain\".";
   }
-  if (expressions.is_used(*position) || config.systems.empty()) return "";
-  return "no expression uses it, so the chart would be flat; use it in a system.";
+  if (changes_a_rate(*position, config) || has_problems) return "";
+  return "no rate depends on it, so the chart would be flat; use it in a system's matrices, other than additive, or in "
+         "the "
+         "stabilizer's matrix, couplings or gain.";
 }
 
 ParameterAxis read_axis(TableReader& table, const Config& config) {
   table.require("parameter", "\"c\"");
   const std::optional<std::string> name = table.text("parameter");
-  if (const std::string objection = name ? objection_to(*name, config) : ""; name && !objection.empty())
+  if (const std::string objection = name ? objection_to(*name, config, !table.context().problems.empty()) : "";
+      name && !objection.empty())
     table.complain("parameter", fmt::format("is {}, but {}", excerpt(*name), objection));
   const std::optional<std::size_t> position = config.expressions->find(name.value_or(""));
   const bool is_gain = name == "gain" && !position;

@@ -44,35 +44,51 @@ void stage_charts(const Plan& plan, const std::vector<StabilityChart>& charts, O
 /// "stable from 0 to 0.632456, unstable from there to 2"
 std::string stretches_in_words(const StabilityChart& chart) {
   constexpr std::size_t kMostStretches = 12;
-  const int digits = digits_to_tell_apart(column(chart.crossings, &ChartCrossing::value));
+  std::vector<double> marks = column(chart.crossings, &ChartCrossing::value);
+  marks.insert(marks.begin(), chart.points.front().x);
+  marks.push_back(chart.points.back().x);
+  const int digits = digits_to_tell_apart(marks);
   const auto number = [&](double value) { return fmt::format("{:.{}g}", value, digits); };
   std::vector<std::string> stretches;
   std::string from = number(chart.points.front().x);
-  // That of the stretch so far. Any point with a sign overrules the others.
+  // That of the stretch so far, and its last point.
   Name verdict;
+  double last = 0;
   const auto close = [&](const std::string& to, const std::string& next) {
-    stretches.push_back(from == to ? fmt::format("{} at {}", verdict, to)
-                                   : fmt::format("{} from {} to {}", verdict, from, to));
+    if (!verdict.empty())
+      stretches.push_back(from == to ? fmt::format("{} at {}", verdict, to)
+                                     : fmt::format("{} from {} to {}", verdict, from, to));
     from = next;
     verdict = {};
   };
   auto crossing = chart.crossings.begin();
-  for (std::size_t k = 0; k < chart.points.size(); ++k) {
-    const ChartPoint& point = chart.points[k];
-    if (k > 0 && point.defined != chart.points[k - 1].defined) close(number(chart.points[k - 1].x), number(point.x));
-    for (; crossing != chart.crossings.end() && k > 0 && crossing->value <= point.x; ++crossing) {
+  // What follows the last crossing, if no point shows it.
+  Name expected;
+  for (const ChartPoint& point : chart.points) {
+    const auto covers = [&](const ChartCrossing& one) {
+      return one.bounds.lower <= point.x && point.x <= one.bounds.upper;
+    };
+    const bool is_end = &point == &chart.points.front() || &point == &chart.points.back();
+    const bool has_sign = point.rate.verdict == Verdict::stable || point.rate.verdict == Verdict::unstable;
+    if (!has_sign && !is_end && std::ranges::any_of(chart.crossings, covers)) continue;
+    for (; crossing != chart.crossings.end() && &point != &chart.points.front() && crossing->value <= point.x;
+         ++crossing) {
       const auto [lower, upper] = crossing->bounds;
       const bool rough = upper - lower > 1e-4 * (chart.points.back().x - chart.points.front().x);
-      if (verdict.empty()) verdict = crossing->stabilizes ? "unstable" : "stable";
-      close(rough ? fmt::format("about {:.3g} (between {:.4g} and {:.4g})", crossing->value, lower, upper)
-                  : number(crossing->value),
+      if (verdict.empty()) verdict = expected;
+      close(rough ? fmt::format("about {:.{}g} (between {:.{}g} and {:.{}g})", crossing->value, digits - 3, lower,
+                                digits - 2, upper, digits - 2)
+                  : number(lower <= 0 && 0 <= upper ? 0 : crossing->value),
             "there");
+      expected = crossing->stabilizes ? "stable" : "unstable";
     }
-    if (verdict != "stable" && verdict != "unstable") verdict = verdict_name(point);
+    if (!verdict.empty() && verdict != verdict_name(point)) close(number(last), number(point.x));
+    std::tie(verdict, last) = std::pair(verdict_name(point), point.x);
   }
   close(number(chart.points.back().x), "");
   if (stretches.size() > kMostStretches)
-    return counted(std::ssize(chart.crossings), "crossing") + ", listed in chart_boundary.csv";
+    return fmt::format("{} stretches with {}; see chart.csv", stretches.size(),
+                       counted(std::ssize(chart.crossings), "crossing"));
   return fmt::format("{}", fmt::join(stretches, ", "));
 }
 
@@ -109,12 +125,18 @@ void warn_of_chart(const ChartView& view, std::vector<Warning>& warnings) {
                      chart.undefined_reason.ends_with('.') ? "" : ".")});
   }
   const std::int64_t undecided = count_of(chart, "inconclusive");
-  if (is_sampled(chart) || (undecided == 0 && chart.rough_places == 0)) return;
-  warnings.push_back(
-      {"chart_inconclusive",
-       fmt::format(
-           "{}: the bounds are too wide to decide {} of the chart, and to find {} of its boundary to 1e-6 of the axis.",
-           view.system, counted(undecided, "point"), counted(chart.rough_places, "place"))});
+  if (is_sampled(chart)) return;
+  if (undecided > 0) {
+    warnings.push_back({"chart_inconclusive", fmt::format("{}: the bounds do not decide {} of the chart.", view.system,
+                                                          counted(undecided, "point"))});
+  }
+  if (chart.rough_places > 0) {
+    warnings.push_back(
+        {"chart_inconclusive",
+         fmt::format(
+             "{}: at {}, the boundary is not known to 1e-6 of the axis, since the points next to it have no verdict.",
+             view.system, counted(chart.rough_places, "place"))});
+  }
 }
 
 std::string method_in_words(const Plan& plan, ChartQuantity quantity, bool sampled, std::int64_t paths) {
@@ -160,16 +182,12 @@ void ChartExperiment::summarize(const Plan& plan, Json& list) const {
 
 void ChartExperiment::report(const Plan& plan, const Analysis& /*analysis*/, Report& report) const {
   stage_charts(plan, charts_, report.folder);
-  Evaluator evaluator(*plan.config.expressions);
-  const std::vector<double> own_values = column(axes_, [&](const ParameterAxis& axis) {
-    return axis.parameter ? evaluator.parameter(*axis.parameter) : plan.gain;
-  });
   report.page.element("h2", "Stability chart");
   report.page.element(
       "p", method_in_words(plan, options_.quantity, std::ranges::any_of(charts_, is_sampled), options_.paths));
   std::vector<Figure> figures;
   for (std::size_t k = 0; k < charts_.size(); ++k) {
-    const ChartView view{plan.name(k), charts_[k], options_.quantity, axes_, own_values};
+    const ChartView view{plan.name(k), charts_[k], options_.quantity, axes_, own_values(plan)};
     report.findings.push_back(chart_in_words(view));
     report.page.element("p", report.findings.back());
     warn_of_chart(view, report.warnings);

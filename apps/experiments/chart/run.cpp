@@ -70,6 +70,13 @@ class PlannedFamily {
 
 }  // namespace
 
+std::vector<double> ChartExperiment::own_values(const Plan& plan) const {
+  Evaluator evaluator(*plan.config.expressions);
+  return column(axes_, [&](const ParameterAxis& axis) {
+    return axis.parameter ? evaluator.parameter(*axis.parameter) : plan.gain;
+  });
+}
+
 Footprint ChartExperiment::footprint(const Config& config, int threads) const {
   constexpr double kColumns = 7;
   return {threads * detail::analysis_bytes(config.size()),
@@ -89,6 +96,7 @@ void ChartExperiment::run(const Plan& plan, const Stages& stages, Analysis& /*an
     ChartOptions options = options_;
     options.x = axes_[0].axis();
     if (axes_.size() > 1) options.y = axes_[1].axis();
+    options.extra_values = {own_values(plan)[0]};
     options.stream = system;
     options.execution = stages("Chart, " + plan.name(system));
     PlannedFamily family(plan, system, axes_);

@@ -3,6 +3,8 @@
 #include <noisestab/core/types.hpp>
 #include <vector>
 
+#include "linalg/products.hpp"
+
 // Dense decompositions through LAPACK. An eigensolver that does not converge throws std::runtime_error.
 
 namespace noisestab::detail {

@@ -1,6 +1,7 @@
 #include "linalg/sylvester.hpp"
 
 #include "linalg/lapack_interface.hpp"
+#include "linalg/products.hpp"
 
 namespace noisestab::detail {
 namespace {
@@ -26,13 +27,13 @@ void solve_triangular_sylvester(const MatrixRef& a, const MatrixRef& b, Eigen::R
     const Index head = split_point(a);
     const Index tail = a.rows() - head;
     solve_triangular_sylvester(a.bottomRightCorner(tail, tail), b, c.bottomRows(tail));
-    c.topRows(head).noalias() -= a.topRightCorner(head, tail) * c.bottomRows(tail);
+    add_scaled_product(c.topRows(head), -1, a.topRightCorner(head, tail), c.bottomRows(tail));
     solve_triangular_sylvester(a.topLeftCorner(head, head), b, c.topRows(head));
   } else {
     const Index head = split_point(b);
     const Index tail = b.rows() - head;
     solve_triangular_sylvester(a, b.bottomRightCorner(tail, tail), c.rightCols(tail));
-    c.leftCols(head).noalias() -= c.rightCols(tail) * b.topRightCorner(head, tail).transpose();
+    add_scaled_product(c.leftCols(head), -1, c.rightCols(tail), b.topRightCorner(head, tail).transpose());
     solve_triangular_sylvester(a, b.topLeftCorner(head, head), c.leftCols(head));
   }
 }
@@ -44,7 +45,7 @@ void solve_triangular_lyapunov(const MatrixRef& t, Eigen::Ref<Matrix> c) {
   const auto link = t.topRightCorner(head, tail);
   auto corner = c.topRightCorner(head, tail);
   solve_triangular_lyapunov(t.bottomRightCorner(tail, tail), c.bottomRightCorner(tail, tail));
-  corner.noalias() -= link * c.bottomRightCorner(tail, tail);
+  add_scaled_product(corner, -1, link, c.bottomRightCorner(tail, tail));
   solve_triangular_sylvester(t.topLeftCorner(head, head), t.bottomRightCorner(tail, tail), corner);
   c.bottomLeftCorner(tail, head) = corner.transpose();
   const Matrix spill = link * corner.transpose();

@@ -2,6 +2,7 @@
 
 #include <noisestab/core/linear_sde.hpp>
 
+#include "linalg/products.hpp"
 #include "model/checks.hpp"
 #include "runtime/parallel.hpp"
 
@@ -10,7 +11,7 @@ namespace {
 
 Matrix plus_squares(Matrix drift, double weight, const std::vector<Matrix>& noise) {
   const detail::SerialBlas serial;
-  for (const Matrix& channel : noise) drift.noalias() += weight * channel * channel;
+  for (const Matrix& channel : noise) detail::add_scaled_product(drift, weight, channel, channel);
   return drift;
 }
 

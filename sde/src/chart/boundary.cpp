@@ -9,11 +9,6 @@ namespace {
 /// Of the axis.
 constexpr double kSharp = 1e-6;
 
-double secant_root(const LinePoint& one, const LinePoint& other) {
-  const auto [first, second] = std::pair(one.point.rate.value, other.point.rate.value);
-  return one.place + (other.place - one.place) * first / (first - second);
-}
-
 /// Looks on both sides of a point without a verdict for the nearest that have one.
 void close_in(const Line& line, bool low_grows, EdgeRoot& root) {
   constexpr double kWidening = 8;
@@ -28,6 +23,11 @@ void close_in(const Line& line, bool low_grows, EdgeRoot& root) {
 }
 
 }  // namespace
+
+double secant_root(const LinePoint& one, const LinePoint& other) {
+  const auto [first, second] = std::pair(one.point.rate.value, other.point.rate.value);
+  return one.place + (other.place - one.place) * first / (first - second);
+}
 
 bool EdgeRoot::is_sharp() const { return decided.upper - decided.lower <= kSharp; }
 
@@ -92,6 +92,8 @@ std::vector<Edge> boundary_edges(const std::vector<ChartPoint>& points, Index co
   std::vector<Edge> edges;
   for (Index from = 0; from < std::ssize(points); ++from) {
     const auto consider = [&](Index to) {
+      // Without a verdict on either side, only samples tell anything of the sign.
+      if (!has_verdict(points[from]) && !has_verdict(points[to]) && !points[from].sampled) return;
       if (points[from].defined && points[to].defined && grows(points[from]) != grows(points[to]))
         edges.emplace_back(from, to);
     };

@@ -25,6 +25,9 @@ struct EdgeRoot {
   Bounds decided{};
 };
 
+/// The place at which the straight line through the rates of two points is zero.
+[[nodiscard]] double secant_root(const LinePoint& one, const LinePoint& other);
+
 /// Where the rate begins or ceases to be positive, between two points of which one grows.
 [[nodiscard]] EdgeRoot refine_edge(const Line& line, LinePoint low, LinePoint high);
 

@@ -32,6 +32,8 @@ double place_of(Index index, const ChartAxis& axis) {
   return static_cast<double>(index) / static_cast<double>(axis.points - 1);
 }
 
+void sort_by_place(std::vector<LinePoint>& line) { std::ranges::stable_sort(line, {}, &LinePoint::place); }
+
 class ChartMaker {
  public:
   ChartMaker(const SystemFamily& family, const ChartOptions& options)
@@ -125,25 +127,55 @@ class ChartMaker {
   [[nodiscard]] std::vector<LinePoint> points_with_windows() const {
     std::vector<LinePoint> line(chart_.points.size());
     for (Index k = 0; k < std::ssize(line); ++k) line[k] = {place_of(k, options_.x), chart_.points[k]};
+    // Points just inside the ends show whether the rate dips in the first or the last cell.
+    constexpr double kInside = 0.01;
+    std::vector places{kInside * line[1].place, 1 - kInside * line[1].place};
+    const ChartAxis& axis = options_.x;
+    const auto stretched = [&](double value) { return axis.logarithmic ? std::log10(value) : value; };
+    for (const double value : options_.extra_values) {
+      const double place = (stretched(value) - stretched(axis.from)) / (stretched(axis.to) - stretched(axis.from));
+      const auto same = [&](const LinePoint& one) {
+        return std::abs(one.place - place) < kInside * kInside * line[1].place;
+      };
+      if (place > 0 && place < 1 && std::ranges::none_of(line, same)) places.push_back(place);
+    }
+    const auto further = in_runs(std::ssize(places), kGridShare, kGridShare, [&](Index k, ChartRate& rate) {
+                           return LinePoint{places[k], along_x(kNaN, rate)(places[k], kNaN)};
+                         }).first;
+    std::ranges::copy_if(further, std::back_inserter(line),
+                         [](const LinePoint& one) { return has_verdict(one.point); });
+    sort_by_place(line);
+
     const auto windows = in_runs(std::ssize(line) - 2, kGridShare, kGridShare, [&](Index k, ChartRate& rate) {
                            return hidden_window(along_x(kNaN, rate), line[k], line[k + 1], line[k + 2]);
                          }).first;
     for (const std::optional<LinePoint>& window : windows) {
       if (window) line.push_back(*window);
     }
-    std::ranges::stable_sort(line, {}, &LinePoint::place);
+    sort_by_place(line);
     return line;
   }
 
+  /// One for each change of sign between the points that have a verdict.
   void find_crossings() {
     const std::vector<LinePoint> line = points_with_windows();
-    std::vector<ChartPoint> points(line.size());
-    std::ranges::transform(line, points.begin(), &LinePoint::point);
-    const std::vector<Edge> edges = boundary_edges(points, std::ssize(points));
-    std::vector<EdgeRoot> roots =
-        in_runs(std::ssize(edges), kGridShare, 1, [&](Index k, ChartRate& rate) {
-          return refine_edge(along_x(kNaN, rate), line[edges[k].first], line[edges[k].second]);
-        }).first;
+    std::vector<Edge> changes;
+    for (Index k = 0, last = -1; k < std::ssize(line); ++k) {
+      if (!line[k].point.defined) last = -1;
+      if (!has_verdict(line[k].point)) continue;
+      if (last >= 0 && grows(line[last].point) != grows(line[k].point)) changes.emplace_back(last, k);
+      last = k;
+    }
+    const std::vector<EdgeRoot> roots = in_runs(std::ssize(changes), kGridShare, 1, [&](Index k, ChartRate& rate) {
+                                          const auto [low, high] = changes[k];
+                                          EdgeRoot root = refine_edge(along_x(kNaN, rate), line[low], line[high]);
+                                          // Samples without a verdict still tell where the sign changes.
+                                          for (Index j = high; j > low && line[j].point.sampled; --j) {
+                                            if (grows(line[j - 1].point) != grows(line[j].point))
+                                              root.place = secant_root(line[j - 1], line[j]);
+                                          }
+                                          return root;
+                                        }).first;
 
     for (std::size_t k = 0; k < roots.size(); ++k) {
       // A rate that only touches zero does not cross it.
@@ -151,16 +183,11 @@ class ChartMaker {
         ++k;
         continue;
       }
-      const auto nearest_verdict = [&](Index from, Index step) {
-        while (from > 0 && from + 1 < std::ssize(line) && !has_verdict(points[from])) from += step;
-        return line[from].place;
-      };
-      const auto [lower, upper] = roots[k].decided;
+      const ChartAxis& axis = options_.x;
       chart_.rough_places += roots[k].is_sharp() ? 0 : 1;
-      chart_.crossings.push_back({options_.x.at(roots[k].place),
-                                  grows(points[edges[k].first]),
-                                  {options_.x.at(std::isfinite(lower) ? lower : nearest_verdict(edges[k].first, -1)),
-                                   options_.x.at(std::isfinite(upper) ? upper : nearest_verdict(edges[k].second, 1))}});
+      chart_.crossings.push_back({axis.at(roots[k].place),
+                                  grows(line[changes[k].first].point),
+                                  {axis.at(roots[k].decided.lower), axis.at(roots[k].decided.upper)}});
     }
   }
 

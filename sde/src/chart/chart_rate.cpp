@@ -11,13 +11,12 @@
 namespace noisestab::detail {
 namespace {
 
-/// `narrow` is the width up to which bounds that hold zero mean that the rate is zero.
-Abscissa judged(double value, Bounds bounds, double narrow) {
-  const Verdict verdict = bounds.upper < 0                        ? Verdict::stable
-                          : bounds.lower > 0                      ? Verdict::unstable
-                          : bounds.upper - bounds.lower <= narrow ? Verdict::marginal
-                                                                  : Verdict::inconclusive;
-  return tidied({std::clamp(value, bounds.lower, bounds.upper), bounds, verdict});
+/// An estimate cannot tell that a rate is zero.
+Abscissa judged(double value, Bounds bounds) {
+  const Verdict verdict = bounds.upper < 0   ? Verdict::stable
+                          : bounds.lower > 0 ? Verdict::unstable
+                                             : Verdict::inconclusive;
+  return {std::clamp(value, bounds.lower, bounds.upper), bounds, verdict};
 }
 
 /// Long beside the time of the leading mode, and if that is affordable, beside the time in which it outgrows the next.
@@ -67,18 +66,14 @@ Abscissa ChartRate::mean_square(const LinearSde& system, double near, bool sign_
 }
 
 void ChartRate::find_exponent(const LinearSde& system, ChartPoint& point) {
-  // Of the system's rates. It is a few times the error of the operator on the circle.
-  constexpr double kNarrow = 1e-8;
   if (std::ranges::all_of(system.noise(), [](const Matrix& channel) { return channel.isZero(0); })) {
     point.rate = halved(mean_square(system, kNaN, false));
     return;
   }
-  const ScaledSystem scaled = scalings(system).front();
-  const double narrow = kNarrow * scaled.sensitivity * scaled.rate_unit;
   const KnownExponents known(system);
   if (!known.spectrum().empty()) {
     const auto [value, error] = known.spectrum()[0];
-    point.rate = judged(value, {value - error, value + error}, narrow);
+    point.rate = judged(value, {value - error, value + error});
     return;
   }
   const Abscissa second = mean_square(system, kNaN, false);
@@ -90,21 +85,22 @@ void ChartRate::find_exponent(const LinearSde& system, ChartPoint& point) {
   // The circle fails where the noise hardly moves the direction of x. Then λ is near the drift's own exponent, as α/2
   // is.
   const double alone = drift_abscissa(system.stratonovich_drift()).value;
+  const ScaledSystem scaled = scalings(system).front();
   double spread = std::abs(0.5 * second.value - alone);
   for (const Matrix& channel : scaled.system.noise()) spread += channel.squaredNorm() * scaled.rate_unit;
   const double upper = 0.5 * second.bounds.upper;
-  point.rate = judged(alone, {std::min(std::max(known.least_top(), alone - 4 * spread), upper), upper}, narrow);
+  point.rate = judged(alone, {std::min(std::max(known.least_top(), alone - 4 * spread), upper), upper});
 }
 
 Abscissa ChartRate::sampled_exponent(const LinearSde& system, const Abscissa& second, double least) const {
   // Beyond this many standard errors, the risk of a wrong sign is the 1 in 2000 of a verdict.
   constexpr double kStandardErrors = 3.5;
-  const LyapunovSpectrum found =
-      lyapunov_exponents(system, {.paths = options_.paths,
-                                  .end_time = options_.end_time ? *options_.end_time : time_to_sample(system, second.value),
-                                  .seed = options_.seed,
-                                  .stream = options_.stream,
-                                  .execution = {1, [&](double /*fraction*/) { tick_(0); }}});
+  const LyapunovSpectrum found = lyapunov_exponents(
+      system, {.paths = options_.paths,
+               .end_time = options_.end_time ? *options_.end_time : time_to_sample(system, second.value),
+               .seed = options_.seed,
+               .stream = options_.stream,
+               .execution = {1, [&](double /*fraction*/) { tick_(0); }}});
   const double most = 0.5 * second.bounds.upper;
   const auto held = [&](double value) { return std::min(std::max(value, least), most); };
   const double error = kStandardErrors * found.standard_errors(0);

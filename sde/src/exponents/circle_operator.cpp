@@ -1,11 +1,14 @@
 #include "exponents/circle_operator.hpp"
 
 #include <algorithm>
+#include <noisestab/stability/abscissa.hpp>
 #include <utility>
 
 #include "linalg/decompositions.hpp"
 #include "model/checks.hpp"
+#include "operator/moment_operator.hpp"
 #include "operator/scaling.hpp"
+#include "operator/symmetric_coordinates.hpp"
 
 namespace noisestab::detail {
 namespace {
@@ -59,62 +62,123 @@ Matrix generator(const LinearSde& system, double power, Index harmonics) {
   return result;
 }
 
-/// λ = g′(0) is the stationary mean of the growth of log|x|. So the growth less λ is the generator of some f.
-double mean_growth(const LinearSde& system, Index harmonics) {
+struct Approximation {
+  double value = 0;
+  /// Whether the series resolves what it has to. Until it does, the value can stand still at a wrong one.
+  bool resolved = true;
+};
+
+/// λ = g′(0) is the mean growth of log|x| under the stationary density of φ, on which the generator has no effect.
+Approximation mean_growth(const LinearSde& system, Index harmonics) {
   // The generator reaches two harmonics far, so columns this far apart can be found together.
   constexpr Index kWidth = 5;
   constexpr Index kPeriod = 2 * kWidth + 1;
+  // Of the density's mean, for its last harmonics.
+  constexpr double kSmallTail = 1e-3;
   const Index size = 2 * harmonics + 1;
   Matrix images(size + 2, kPeriod);
   for (Index first = 0; first < kPeriod; ++first) {
     const auto comb = [&](Index k) { return k < size && k % kPeriod == first ? 1.0 : 0.0; };
     images.col(first) = generated(system, 0, Vector::NullaryExpr(size + 2, comb));
   }
-  Vector growth = Vector::Zero(size);
-  growth.head(5) = 0.5 * (generated(system, 1, Vector::Unit(7, 0)) - generated(system, -1, Vector::Unit(7, 0))).head(5);
-  // The constant, which the generator takes to zero, gives its column to λ.
-  const auto entry = [&](Index row, Index col) { return row + col == 0 ? 1 : images(row, col % kPeriod); };
-  return solve_banded(kWidth, entry, growth)(0);
+  // The constant, which the generator takes to zero, gives its equation to the density's total.
+  const auto entry = [&](Index row, Index col) { return row + col == 0 ? 1 : images(col, row % kPeriod); };
+  const Vector means = solve_banded(kWidth, entry, Vector::Unit(size, 0));
+  const Vector growth = 0.5 * (generated(system, 1, Vector::Unit(7, 0)) - generated(system, -1, Vector::Unit(7, 0)));
+  return {means.head(5).dot(growth.head(5)), max_abs(means.tail(size / 2)) < kSmallTail};
 }
 
-/// The limit of value(system, harmonics), in the coordinates and the time unit that suit the system.
-template <class Value>
-std::optional<Computed> converged(const LinearSde& system, Index most_harmonics, double size, const Value& value) {
-  // Relative to the drift and to the noise that is not skew. The last is what is still accepted at the longest series.
-  constexpr double kAim = 1e-9;
+/// A system in coordinates and a time unit that may suit the series.
+struct CircleView {
+  ScaledSystem scaled;
+  /// What the change of coordinates may have done to a rate, in the user's time unit.
+  double error = 0;
+};
+
+/// Where weak noise keeps x near one direction, the density has a sharp peak. It is wide in the coordinates in which
+/// the second moment is round.
+CircleView round_view(const ScaledSystem& balanced) {
+  constexpr int kWidestStretch = 20;
+  const LinearSde& system = balanced.system;
+  const Bounds rate = mean_square_abscissa(system).bounds;
+  Matrix shifted = -dense_matrix(moment_operator(system.ito_drift(), system.noise(), Vector::Zero(packed_size(2))));
+  shifted.diagonal().array() += 2 * rate.upper - rate.lower;
+  const Matrix moment = unpack(Lu(std::move(shifted)).solve(packed_identity(2)), 2);
+  if (!moment.allFinite()) return {balanced};
+  const auto [sizes, axes] = symmetric_eigen(moment.trace() < 0 ? Matrix(-moment) : moment);
+  const int stretch = sizes(0) > 0 ? std::min(std::ilogb(sizes(1) / sizes(0)) / 2, kWidestStretch) : kWidestStretch;
+  std::vector<Matrix> noise = system.noise();
+  for (Matrix& channel : noise) channel = in_basis(channel, axes);
+  CircleView view{scaled({in_basis(system.drift(), axes), std::move(noise), system.calculus()},
+                         Vector{{1, std::ldexp(1.0, stretch)}}),
+                  std::ldexp(8 * kEpsilon, stretch) * balanced.sensitivity * balanced.rate_unit};
+  view.scaled.rate_unit *= balanced.rate_unit;
+  return view;
+}
+
+/// The limit of approximate(system, harmonics). `aim` is relative to the drift and to the noise that is not skew.
+template <class Approximate>
+std::optional<Computed> converged(const CircleView& view, Index most_harmonics, double size, double aim,
+                                  const Approximate& approximate) {
+  // What is still accepted at the longest series.
   constexpr double kAccepted = 1e-6;
-  const ScaledSystem scaled = scalings(system).front();
+  const ScaledSystem& scaled = view.scaled;
   const double scale = size * scaled.sensitivity;
-  double last = value(scaled.system, kFewestHarmonics);
+  double last = approximate(scaled.system, kFewestHarmonics).value;
   double last_change = kInfinity;
   for (Index harmonics = 2 * kFewestHarmonics; harmonics <= most_harmonics; harmonics *= 2) {
-    const double now = value(scaled.system, harmonics);
+    const auto [now, resolved] = approximate(scaled.system, harmonics);
     const double change = std::abs(now - std::exchange(last, now));
     const bool last_chance = harmonics == most_harmonics && last_change <= std::sqrt(kAccepted) * scale;
-    if (change <= (last_chance ? kAccepted : kAim) * scale)
-      return Computed{now * scaled.rate_unit, std::max(change, kAim * scale) * scaled.rate_unit};
+    if (resolved && change <= (last_chance ? kAccepted : aim) * scale)
+      return Computed{now * scaled.rate_unit, std::max(change, aim * scale) * scaled.rate_unit + size * view.error};
     last_change = change;
   }
   return std::nullopt;
 }
 
+/// The first result of visit(view, λ), over the views in which λ converges.
+template <class Visit>
+std::optional<Computed> in_a_good_view(const LinearSde& system, const Visit& visit) {
+  constexpr Index kShortSeries = 128;
+  constexpr Index kLongSeries = 8192;
+  constexpr double kAim = 1e-13;
+  const auto attempt = [&](const CircleView& view, Index harmonics) -> std::optional<Computed> {
+    const std::optional<Computed> exponent = converged(view, harmonics, 1, kAim, mean_growth);
+    return exponent ? visit(view, *exponent) : std::nullopt;
+  };
+  const CircleView balanced{scalings(system).front()};
+  // A short series must reach the aim itself, as a longer one is to come.
+  const std::optional<Computed> quick = converged(balanced, kShortSeries, 1, kAim, mean_growth);
+  const bool sharp = quick && quick->error <= 2 * kAim * balanced.scaled.sensitivity * balanced.scaled.rate_unit;
+  std::optional<Computed> found = sharp ? visit(balanced, *quick) : std::nullopt;
+  if (!found) found = attempt(round_view(balanced.scaled), kLongSeries);
+  return found || sharp ? found : attempt(balanced, kLongSeries);
+}
+
 }  // namespace
 
-std::optional<Computed> circle_exponent(const LinearSde& system) { return converged(system, 8192, 1, mean_growth); }
+std::optional<Computed> circle_exponent(const LinearSde& system) {
+  return in_a_good_view(system, [](const CircleView& /*view*/, Computed exponent) { return std::optional(exponent); });
+}
 
 std::optional<Computed> circle_moment_exponent(const LinearSde& system, double power) {
-  // A nearly defective eigenvalue stands still as the series grows, at a value that rounding has moved.
+  constexpr Index kMostHarmonics = 128;
+  constexpr double kAim = 1e-9;
   constexpr double kSafety = 4;
-  double moved = 0;
-  std::optional<Computed> found =
-      converged(system, 128, std::max(1.0, power * power), [&](const LinearSde& scaled, Index harmonics) {
-        const Matrix matrix = generator(scaled, power, harmonics);
-        const double value = eigenvalues(matrix).real().maxCoeff();
-        if (harmonics == kFewestHarmonics) moved = std::abs(eigenvalues(jolted(matrix, 1)).real().maxCoeff() - value);
-        return value;
-      });
-  if (found) found->error = std::max(found->error, kSafety * moved * scalings(system).front().rate_unit);
-  return found;
+  return in_a_good_view(system, [&](const CircleView& view, Computed /*exponent*/) {
+    // A nearly defective eigenvalue stands still as the series grows, at a value that rounding has moved.
+    double moved = 0;
+    const auto approximate = [&](const LinearSde& one, Index harmonics) {
+      const Matrix matrix = generator(one, power, harmonics);
+      const double value = eigenvalues(matrix).real().maxCoeff();
+      if (harmonics == kFewestHarmonics) moved = std::abs(eigenvalues(jolted(matrix, 1)).real().maxCoeff() - value);
+      return Approximation{value};
+    };
+    std::optional<Computed> found = converged(view, kMostHarmonics, std::max(1.0, power * power), kAim, approximate);
+    if (found) found->error = std::max(found->error, kSafety * moved * view.scaled.rate_unit);
+    return found;
+  });
 }
 
 }  // namespace noisestab::detail

@@ -4,8 +4,8 @@
 #include <optional>
 
 // In the plane, the direction of x is a diffusion on the circle, and log|x| is an integral along it. So the exponents
-// follow from an operator on periodic functions, with no sampling. Its Fourier series is lengthened until the result
-// stands still; that fails if the matrices share an eigenvector, or nearly so.
+// follow from an operator on periodic functions, with no sampling. Its Fourier series is lengthened until it resolves
+// the density and the result stands still; that fails if the matrices share an eigenvector, or nearly so.
 
 namespace noisestab::detail {
 

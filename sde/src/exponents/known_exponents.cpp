@@ -146,7 +146,8 @@ KnownExponents::KnownExponents(const LinearSde& system) {
     for (const Matrix& channel : part.noise())
       size += system.calculus() == Calculus::ito ? (channel * channel).norm() : 0;
     Split split = scalar_variance(part) ? Split{{part}} : hidden_blocks(part);
-    const double error = split.error + (part.noise().empty() ? 0 : kDiagonalError * size);
+    const double rounding = split.blocks.size() > 1 ? kDiagonalError : kRounding;
+    const double error = split.error + (part.noise().empty() ? 0 : rounding * size);
     split_error_ = std::max(split_error_, error);
     for (LinearSde& block : split.blocks) {
       const std::vector<Computed> own = block_spectrum(block);

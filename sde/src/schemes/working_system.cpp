@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "linalg/products.hpp"
 #include "model/checks.hpp"
 #include "operator/scaling.hpp"
 
@@ -28,7 +29,7 @@ WorkingSystem::WorkingSystem(const LinearSde& system) {
 
 Matrix WorkingSystem::ito_drift() const {
   Matrix result = drift;
-  for (const Channel& channel : channels) result.noalias() += 0.5 * channel.matrix * channel.matrix;
+  for (const Channel& channel : channels) add_scaled_product(result, 0.5, channel.matrix, channel.matrix);
   return result;
 }
 

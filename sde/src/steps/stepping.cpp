@@ -56,9 +56,13 @@ double steps_for_variance(double steps, const LinearSde& system, double abscissa
   const double allowed = kMargin * tolerance / std::max(std::abs(abscissa), 1 / options.end_time);
   const detail::VarianceCheck check(system, abscissa, options.end_time, records, detail::pulse_of(options.execution));
   // A scheme of first order meets it by then, so a check that still fails is held up by rounding.
-  const double resolving = steps_to_cover(interval * check.fastest_rate(), std::min(allowed, 1.0) / 4);
-  while (steps < resolving) {
+  const double resolving =
+      steps_to_cover(static_cast<double>(system.size()) + interval * check.fastest_rate(), std::min(allowed, 1.0) / 4);
+  // A check that cannot be computed gets a few rounds, and is then reported.
+  constexpr int kMostFailures = 3;
+  for (int failures = 0; steps < resolving && failures < kMostFailures;) {
     double ratio = check.error(options.scheme, interval / steps) / allowed;
+    failures += std::isnan(ratio) ? 1 : 0;
     if (ratio <= 1) ratio = check.error(options.scheme, interval / (2 * steps)) / allowed;
     if (ratio <= 1) break;
     steps = std::ceil(steps * std::clamp(std::isnan(ratio) ? 16 : 1.02 * std::sqrt(ratio), 1.25, 16.0));

@@ -50,9 +50,9 @@ VarianceCheck::VarianceCheck(const LinearSde& system, double abscissa, double en
   const Matrix additive = system.additive() / max_abs(system.additive());
   additive_ = working_additive(working_, scaled_.scales.cwiseInverse().asDiagonal() * additive);
   weights_ = in_basis(scaled_.scales.cwiseAbs2().asDiagonal(), working_.basis);
-  fastest_rate_ = norm_bound(working_.drift);
-  for (const Channel& channel : working_.channels) fastest_rate_ += std::pow(norm_bound(channel.matrix), 2);
-  fastest_rate_ *= scaled_.rate_unit;
+  // The variance is measured in the user's coordinates, so their norms count, and not the balanced ones.
+  fastest_rate_ = norm_bound(system.drift());
+  for (const Matrix& channel : system.noise()) fastest_rate_ += std::pow(norm_bound(channel), 2);
 
   SolverChoice solvers;
   const auto integral = [&](double discount) {

@@ -30,7 +30,7 @@ void detail::require_negative_traces(const std::vector<LinearSde>& plants) {
 
 Matrix detail::energy_form(const LinearSde& plant) {
   Matrix form = plant.ito_drift();
-  for (const Matrix& channel : plant.noise()) form.noalias() += 0.5 * channel.transpose() * channel;
+  for (const Matrix& channel : plant.noise()) add_scaled_product(form, 0.5, channel.transpose(), channel);
   return form;
 }
 

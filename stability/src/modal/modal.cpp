@@ -6,6 +6,7 @@
 
 #include "design/plants.hpp"
 #include "gain/gain_pencil.hpp"
+#include "linalg/products.hpp"
 #include "modal/modal_parts.hpp"
 #include "modal/mode_groups.hpp"
 #include "modal/plant_modes.hpp"
@@ -188,7 +189,7 @@ class ModalSearch {
       std::optional<Matrix> block = group->stirrer.matrix_for(aim - lower);
       if (!block) block = group->stirrer.matrix_for(aim);
       if (!block) return std::nullopt;
-      proposal.matrix.noalias() += Matrix(group->basis * *block) * group->basis.transpose();
+      add_scaled_product(proposal.matrix, 1, Matrix(group->basis * *block), group->basis.transpose());
       proposal.groups.push_back(group->modes);
     }
     // What stabilizes the transposed plant stabilizes the plant when it is transposed.

@@ -1,6 +1,7 @@
 #include "moments/moment_flow.hpp"
 
 #include "linalg/matrix_functions.hpp"
+#include "linalg/products.hpp"
 #include "solvers/resolvent.hpp"
 
 namespace noisestab::detail {
@@ -101,7 +102,7 @@ class KrylovFlow {
       }
       for (int pass = 0; pass < 2; ++pass) {
         const Vector parts = basis.leftCols(size).transpose() * next.x;
-        next.x.noalias() -= basis.leftCols(size) * parts;
+        add_scaled_product(next.x, -1, basis.leftCols(size), parts);
         hessenberg.col(size - 1).head(size) += parts;
       }
       hessenberg(size, size - 1) = next.x.norm();

@@ -2,6 +2,7 @@
 
 #include <noisestab/stability/abscissa.hpp>
 #include <noisestab/stability/second_moment.hpp>
+#include <noisestab/stability/stationary.hpp>
 
 #include "model/checks.hpp"
 #include "moments/block_flow.hpp"
@@ -64,6 +65,26 @@ Vector follow_stiff_flow(const LinearSde& system, double abscissa, const Matrix&
     result.tail(intervals - record).setConstant(kNaN);
   }
   return result;
+}
+
+/// What additive noise builds up in a stable system is its stationary covariance, less what is left of that as a start.
+Vector follow_to_stationary(const LinearSde& system, double abscissa, const Matrix& additive, double interval,
+                            Index intervals, const std::function<void()>& pulse) {
+  const double length = additive.stableNorm();
+  const std::optional<StationaryCovariance> limit =
+      abscissa < 0 ? stationary_covariance({system.drift(), system.noise(), system.calculus(), additive / length})
+                   : std::nullopt;
+  if (!limit || !std::isnormal(limit->mean_square)) return Vector::Constant(intervals, kNaN);
+  // A factor of the correlations keeps the digits of the small states.
+  const Vector sizes = (limit->covariance.diagonal() / limit->mean_square).cwiseMax(1e-300).cwiseSqrt();
+  const Vector inverses = sizes.cwiseInverse();
+  const SymmetricEigen parts =
+      symmetric_eigen(inverses.asDiagonal() * Matrix(limit->covariance / limit->mean_square) * inverses.asDiagonal());
+  const Vector roots = parts.values.cwiseMax(0).cwiseSqrt();
+  const Vector left = follow_stiff_flow(system, abscissa, sizes.asDiagonal() * parts.vectors * roots.asDiagonal(),
+                                        interval, intervals, pulse);
+  return left.unaryExpr(
+      [&](double logarithm) { return 2 * std::log(length) + std::log(-limit->mean_square * std::expm1(logarithm)); });
 }
 
 /// Each entry off by several rounding errors, which outweighs those of a method. A skew-symmetric matrix stays so.
@@ -160,10 +181,16 @@ SecondMomentCurve partial_curve(const LinearSde& whole, Matrix start, bool force
     return (forced ? follow_forced_flow : follow_stiff_flow)(one, abscissa(), from, interval, intervals, pulse);
   };
   const Flow series = [&](const LinearSde& one, const Matrix& from, double interval, Index intervals) {
-    return follow_series_flow(one, from, interval, intervals, pulse);
+    return follow_series_flow(one, from, forced, interval, intervals, pulse);
   };
-  const double work = forced ? kInfinity : series_flow_work(system, options.end_time);
+  const double work = series_flow_work(system, forced, options.end_time);
+  const Flow settling = [&](const LinearSde& one, const Matrix& from, double interval, Index intervals) {
+    return follow_to_stationary(one, abscissa(), from, interval, intervals, pulse);
+  };
   std::vector flows{stiff};
+  // For a large system it has the quicker methods.
+  if (forced)
+    flows.insert(system.size() > kLargestDenseFlow && !system.noise().empty() ? flows.begin() : flows.end(), settling);
   if (work <= kMostWork)
     flows.insert(work <= kLittleWork && whole.size() > kLargestDense ? flows.begin() : flows.end(), series);
 

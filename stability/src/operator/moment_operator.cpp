@@ -1,5 +1,6 @@
 #include "operator/moment_operator.hpp"
 
+#include "linalg/products.hpp"
 #include "model/checks.hpp"
 #include "operator/scaling.hpp"
 #include "operator/symmetric_coordinates.hpp"
@@ -26,7 +27,7 @@ MomentOperator moment_operator(Matrix drift, std::vector<Matrix> channels, Vecto
               rates = std::move(rates)](const Vector& packed) -> Vector {
     const Matrix x = unpack(packed, drift.rows());
     Matrix half = drift * x;
-    for (const Matrix& channel : channels) half.noalias() += 0.5 * (channel * x) * channel.transpose();
+    for (const Matrix& channel : channels) add_scaled_product(half, 0.5, channel * x, channel.transpose());
     return pack(half, 1) + rates.cwiseProduct(packed);
   };
   return op;

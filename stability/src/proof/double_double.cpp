@@ -95,7 +95,7 @@ void add_transposed_product(DoubleDouble& sum, Matrix high, Matrix low, const Do
     Matrix tail = Matrix::Zero(sum.high.rows(), width);
     std::vector<Matrix> right;
     for (int k = 0; k <= slices; ++k) {
-      tail.noalias() += left[slices - k].transpose() * rest;
+      add_scaled_product(tail, 1, left[slices - k].transpose(), rest);
       rest_squares(k) += rest.squaredNorm();
       if (k < slices) right.push_back(take_slice(rest, rest_low));
     }

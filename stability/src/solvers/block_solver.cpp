@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <utility>
 
+#include "linalg/products.hpp"
 #include "linalg/sylvester.hpp"
 #include "operator/symmetric_coordinates.hpp"
 
@@ -19,7 +20,7 @@ BlockSolver::BlockSolver(const BlockForm& form, double drift_factor, const std::
   for (std::size_t k = 0; k < form.others.size(); ++k) {
     const Matrix& channel = noise_.emplace_back(noise_factors[k] * form.others[k]);
     if (calculus == Calculus::ito || stirred == 0) continue;
-    drift_.noalias() += 0.5 * channel.middleCols(first_felt_, stirred) * channel.middleRows(first_felt_, stirred);
+    add_scaled_product(drift_, 0.5, channel.middleCols(first_felt_, stirred), channel.middleRows(first_felt_, stirred));
   }
   // The squares of the channels have filled the stirred blocks.
   for (std::size_t block = 0; calculus != Calculus::ito && block + 1 < cuts_.size(); ++block) {
@@ -83,20 +84,20 @@ void BlockSolver::solve_part(Range rows, Range cols, Eigen::Ref<Matrix> c) {
     const Range tail{row_cut, rows.end};
     auto solved = c.bottomRows(tail.size());
     solve_part(tail, cols, solved);
-    c.topRows(head.size()).noalias() -= part(drift_, head, tail) * solved;
+    add_scaled_product(c.topRows(head.size()), -1, part(drift_, head, tail), solved);
     for (const Matrix& channel : noise_)
-      c.topRows(head.size()).noalias() -=
-          Matrix(part(channel, head, tail) * solved) * part(channel, cols, cols).transpose();
+      add_scaled_product(c.topRows(head.size()), -1, Matrix(part(channel, head, tail) * solved),
+                         part(channel, cols, cols).transpose());
     solve_part(head, cols, c.topRows(head.size()));
   } else {
     const Range head{cols.begin, col_cut};
     const Range tail{col_cut, cols.end};
     auto solved = c.rightCols(tail.size());
     solve_part(rows, tail, solved);
-    c.leftCols(head.size()).noalias() -= solved * part(drift_, head, tail).transpose();
+    add_scaled_product(c.leftCols(head.size()), -1, solved, part(drift_, head, tail).transpose());
     for (const Matrix& channel : noise_)
-      c.leftCols(head.size()).noalias() -=
-          Matrix(part(channel, rows, rows) * solved) * part(channel, head, tail).transpose();
+      add_scaled_product(c.leftCols(head.size()), -1, Matrix(part(channel, rows, rows) * solved),
+                         part(channel, head, tail).transpose());
     solve_part(rows, head, c.leftCols(head.size()));
   }
 }
@@ -114,18 +115,18 @@ void BlockSolver::solve_symmetric(Range range, Eigen::Ref<Matrix> c) {
   auto last = c.bottomRightCorner(tail.size(), tail.size());
   auto corner = c.topRightCorner(head.size(), tail.size());
   solve_symmetric(tail, last);
-  corner.noalias() -= part(drift_, head, tail) * last;
+  add_scaled_product(corner, -1, part(drift_, head, tail), last);
   Matrix spill = Matrix::Zero(head.size(), head.size());
   for (const Matrix& channel : noise_) {
     const Matrix fed = part(channel, head, tail) * last;
-    if (!is_unstirred(tail)) corner.noalias() -= fed * part(channel, tail, tail).transpose();
-    spill.noalias() += 0.5 * fed * part(channel, head, tail).transpose();
+    if (!is_unstirred(tail)) add_scaled_product(corner, -1, fed, part(channel, tail, tail).transpose());
+    add_scaled_product(spill, 0.5, fed, part(channel, head, tail).transpose());
   }
   solve_part(head, tail, corner);
   c.bottomLeftCorner(tail.size(), head.size()) = corner.transpose();
-  spill.noalias() += corner * part(drift_, head, tail).transpose();
+  add_scaled_product(spill, 1, corner, part(drift_, head, tail).transpose());
   for (std::size_t k = 0; k < noise_.size() && !is_unstirred(head); ++k) {
-    spill.noalias() += Matrix(part(noise_[k], head, head) * corner) * part(noise_[k], head, tail).transpose();
+    add_scaled_product(spill, 1, Matrix(part(noise_[k], head, head) * corner), part(noise_[k], head, tail).transpose());
   }
   c.topLeftCorner(head.size(), head.size()) -= spill + spill.transpose();
   solve_symmetric(head, c.topLeftCorner(head.size(), head.size()));

@@ -3,6 +3,7 @@
 #include <array>
 #include <utility>
 
+#include "linalg/products.hpp"
 #include "model/checks.hpp"
 #include "operator/symmetric_coordinates.hpp"
 
@@ -32,13 +33,13 @@ bool RecyclingSolver::append(Vector direction) {
   // Another pass is needed only if the last one cancelled much.
   for (int pass = 0; pass < 3 && used_ > 0; ++pass) {
     const Vector parts = images_.leftCols(used_).transpose() * image;
-    image.noalias() -= images_.leftCols(used_) * parts;
+    add_scaled_product(image, -1, images_.leftCols(used_), parts);
     removed += parts;
     const double before = std::exchange(length, image.norm());
     if (length > 0.01 * before) break;
   }
   if (!(length > 1e-13 * original && std::isfinite(length))) return false;
-  if (used_ > 0) direction.noalias() -= directions_.leftCols(used_) * removed;
+  if (used_ > 0) add_scaled_product(direction, -1, directions_.leftCols(used_), removed);
   directions_.col(used_) = direction / length;
   images_.col(used_++) = image / length;
   return true;

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <utility>
 
+#include "linalg/products.hpp"
 #include "linalg/sylvester.hpp"
 #include "model/checks.hpp"
 #include "operator/symmetric_coordinates.hpp"
@@ -28,7 +29,7 @@ std::optional<LowRankChannel> factored(const Matrix& channel, Index most) {
     range.col(rank) = rest.col(largest);
     orthonormalize(range.rightCols(1), range.leftCols(rank));
     const Vector parts = rest.transpose() * range.col(rank);
-    rest.noalias() -= range.col(rank) * parts.transpose();
+    add_scaled_product(rest, -1, range.col(rank), parts.transpose());
   }
   return LowRankChannel{range, channel.transpose() * range};
 }
@@ -51,7 +52,7 @@ std::optional<MomentOperator> low_rank_operator(const LinearSde& system) {
   op.drift = system.drift();
   for (const auto& [into, from] : op.low_rank) {
     if (system.calculus() == Calculus::stratonovich)
-      op.drift.noalias() += Matrix(into * Matrix(0.5 * from.transpose() * into)) * from.transpose();
+      add_scaled_product(op.drift, 1, Matrix(into * Matrix(0.5 * from.transpose() * into)), from.transpose());
   }
   op.apply = [drift = op.drift, channels = op.low_rank](const Vector& packed) -> Vector {
     const Matrix x = unpack(packed, drift.rows());
@@ -87,7 +88,7 @@ Matrix LowRankSolver::respond(Matrix right_side, const Vector& fed) const {
   Index at = 0;
   for (const auto& [into, from] : channels_) {
     const Index size = packed_size(into.cols());
-    right_side.noalias() += Matrix(into * unpack(fed.segment(at, size), into.cols())) * into.transpose();
+    add_scaled_product(right_side, 1, Matrix(into * unpack(fed.segment(at, size), into.cols())), into.transpose());
     at += size;
   }
   solve_triangular_lyapunov(schur_.triangle, right_side);

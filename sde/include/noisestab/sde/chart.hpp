@@ -36,6 +36,8 @@ struct ChartOptions {
   std::optional<double> end_time{};
   std::uint64_t seed = 1;
   std::uint64_t stream = 0;
+  /// For a curve, further values of x that its crossings must agree with.
+  std::vector<double> extra_values{};
   Execution execution{};
 };
 
@@ -60,7 +62,7 @@ struct ChartCrossing {
   double value = 0;
   /// Whether the rate is positive before it, and not after.
   bool stabilizes = false;
-  /// The nearest values on both sides that have a verdict, or else the ends of the axis.
+  /// The nearest values on both sides that have a verdict.
   Bounds bounds{};
 };
 
