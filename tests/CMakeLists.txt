@@ -4,6 +4,9 @@ include(GoogleTest)
 
 add_custom_target(noisestab_tests DEPENDS noisestab noisestab_without_mpi noisestab_shared noisestab_python)
 
+# Idle threads would otherwise spin, in each of some thousand short processes.
+set(no_spinning OPENBLAS_THREAD_TIMEOUT=4)
+
 # The tests of one folder, as one program.
 function(noisestab_test_folder name)
   cmake_parse_arguments(PARSE_ARGV 1 arg "" "" "SOURCES;LIBRARIES")
@@ -15,7 +18,7 @@ function(noisestab_test_folder name)
   target_include_directories(${target} PRIVATE .)
   target_compile_definitions(${target} PRIVATE NOISESTAB_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
   target_link_libraries(${target} PRIVATE ${arg_LIBRARIES} Boost::headers GTest::gmock GTest::gtest_main)
-  gtest_discover_tests(${target} TEST_PREFIX ${name}. DISCOVERY_MODE PRE_TEST)
+  gtest_discover_tests(${target} TEST_PREFIX ${name}. DISCOVERY_MODE PRE_TEST PROPERTIES ENVIRONMENT ${no_spinning})
   add_dependencies(noisestab_tests ${target})
 endfunction()
 
@@ -42,7 +45,7 @@ foreach(script ${scripts})
   cmake_path(GET script STEM stem)
   string(REPLACE test_ end_to_end. name ${stem})
   add_test(NAME ${name} COMMAND ${Python_EXECUTABLE} -B -m pytest -q -p no:cacheprovider ${script})
-  set_tests_properties(${name} PROPERTIES 
-    ENVIRONMENT "NOISESTAB_PROGRAM=$<TARGET_FILE:noisestab>;PYTHONPATH=${PROJECT_BINARY_DIR}/python"
+  set_tests_properties(${name} PROPERTIES
+    ENVIRONMENT "${no_spinning};NOISESTAB_PROGRAM=$<TARGET_FILE:noisestab>;PYTHONPATH=${PROJECT_BINARY_DIR}/python"
     SKIP_REGULAR_EXPRESSION "(^|\n)[0-9]+ skipped in")
 endforeach()

@@ -27,6 +27,7 @@ def wait_for(process, path):
     deadline = time.monotonic() + 120
     while not os.path.exists(path) and process.poll() is None:
         assert time.monotonic() < deadline
+        time.sleep(2e-4)
 
 
 def wait_for_plan(process):

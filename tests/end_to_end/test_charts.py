@@ -1,6 +1,7 @@
 """Stability charts, against closed forms."""
 import math
 import signal
+import time
 from pathlib import Path
 
 import numpy as np
@@ -182,7 +183,7 @@ def test_threads_ranks_and_a_resume_give_the_same_bytes():
     with start(*run[1:], "--out", "resumed", "--checkpoint-seconds", 0, "--threads", 1) as process:
         wait_for(process, "resumed/checkpoint.bin")
         while process.poll() is None and Path("resumed/checkpoint.bin").stat().st_size < 500_000:
-            pass  # until it is well into the chart
+            time.sleep(1e-3)  # until it is well into the chart
         process.send_signal(signal.SIGTERM)
         assert "add --resume" in process.communicate()[1]
     noisestab(*run, "--out", "resumed", "--resume")

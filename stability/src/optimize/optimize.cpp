@@ -45,6 +45,14 @@ void require_structure(const Design& start, Structure structure) {
   }
 }
 
+/// The sign of a noise changes no rate, so rounding would decide it, and with it every path. It is that of the start.
+std::vector<Matrix> with_signs_of(const Design& start, std::vector<Matrix> matrices) {
+  for (std::size_t k = 0; k < matrices.size() && start.kind() == StabilizerKind::noise; ++k) {
+    if (matrices[k].cwiseProduct(start.matrices()[k]).sum() < 0) matrices[k] *= -1;
+  }
+  return matrices;
+}
+
 /// One start's search, which keeps the best certified result. All its designs have the norm of `start`.
 class Descent {
  public:
@@ -125,7 +133,7 @@ OptimizedDesign optimize_design(const Design& start, const OptimizeOptions& opti
         return descent.best();
       });
   for (const Candidate& result : results) {
-    Design design(start.plants(), start.kind(), result.matrices);
+    Design design(start.plants(), start.kind(), with_signs_of(start, result.matrices));
     if (design.norm(result.gain) < best.design.norm(best.gain))
       best = {std::move(design), result.gain, best.start_norm};
   }
