@@ -49,7 +49,8 @@ def test_the_reference_names_every_key_and_warning():
                      for path in (ROOT / "apps" / folder).rglob("*.cpp"))
     for pattern, pages, known in [
             (r'(?:table|root)\.\w+(?:<\w+>)?\("(\w+)"', ["config"], {"seed", "drift", "gains", "burn_in", "power"}),
-            (r'[{\[]"([a-z_]+)"[,\]]', ["config", "models", "results", "simulation"], {"verdict", "heavy_tail", "stderr"})]:
+            (r'[{\[]"([a-z_]+)"[,\]]', ["config", "models", "results", "simulation"],
+             {"verdict", "heavy_tail", "stderr"})]:
         keys = set(re.findall(pattern, source)) - {"index", "median", "value"}  # labels of plots, and a C++ name
         reference = "".join((ROOT / "docs" / f"{page}.md").read_text("utf-8") for page in pages)
         assert keys >= known

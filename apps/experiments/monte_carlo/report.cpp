@@ -147,7 +147,7 @@ Plot stationary_plot(const std::string& label, const Ensemble& ensemble, double 
           {"time"},
           {"E|x|²", std::ranges::max(mean(0)) > kFarAbove * level ? Scale::log : Scale::linear},
           {{"± 2 standard errors", times, mean(-2), mean(2), 1}},
-          {{"sample mean", times, mean(0), 1}, {"exact", times, exact, kBlack, Stroke::dashed, 1.6}},
+          {{"sample mean", times, mean(0), 1}, {"exact E|x|²", times, exact, kBlack, Stroke::dashed, 1.6}},
           {{"stationary level " + typeset(level, 4), level, false, 0, Stroke::solid}}};
 }
 
