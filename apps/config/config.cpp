@@ -111,7 +111,7 @@ void read_systems(TableReader& root, Config& config) {
 /// The model that a system's plant stands for, as far as sizes go.
 Model shape_of(const SystemConfig& system) {
   Model shape;
-  shape.main = {system.plant.size(), system.plant.size()};
+  shape.main = MatrixRecipe(system.plant.size(), system.plant.size());
   return shape;
 }
 

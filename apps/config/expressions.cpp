@@ -200,8 +200,9 @@ std::vector<std::size_t> Expressions::chain_to(std::size_t expression, std::size
     }
   };
   visit(expression, none);
-  for (std::size_t done = 0; done < queue.size(); ++done) {
-    if (const auto own = parameters_[queue[done]].expression) visit(*own, queue[done]);
+  for (std::size_t done = 0; done < queue.size();) {
+    const std::size_t next = queue[done++];
+    if (const auto own = parameters_[next].expression) visit(*own, next);
   }
   std::vector<std::size_t> chain;
   for (std::size_t at = parameter; through.contains(at); at = through[at]) chain.insert(chain.begin(), at);

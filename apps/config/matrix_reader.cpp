@@ -80,7 +80,10 @@ std::optional<MatrixRecipe> TableReader::file_matrix(const toml::node& node, std
     MatrixData data = read_matrix(folder / name);
     context_.notes.insert(context_.notes.end(), data.notes.begin(), data.notes.end());
     if (data.imag.isZero(0)) data.imag = Matrix();
-    return MatrixRecipe{data.real.rows(), data.real.cols(), data.is_complex(), false, std::move(data)};
+    MatrixRecipe recipe(data.real.rows(), data.real.cols());
+    recipe.is_complex = data.is_complex();
+    recipe.values = std::move(data);
+    return recipe;
   } catch (const InputError& error) {
     if (is_from_file(node)) {
       complain(node, key, fmt::format("has a problem: {}", error.what()));

@@ -43,6 +43,10 @@ std::string written_factor(const Factor& factor, const Expressions& expressions)
 
 }  // namespace
 
+MatrixRecipe::MatrixRecipe(Index row_count, Index col_count) : rows(row_count), cols(col_count) {}
+
+bool MatrixRecipe::is_plain() const { return terms.empty() && entries.empty() && !is_complex; }
+
 bool MatrixRecipe::depends_on(std::size_t parameter, const Expressions& expressions) const {
   return std::ranges::any_of(entries,
                              [&](const Entry& entry) { return expressions.depends_on(entry.expression, parameter); }) ||

@@ -26,8 +26,11 @@ struct MatrixRecipe {
   };
   struct Term;
 
+  /// With no entries yet.
+  explicit MatrixRecipe(Index row_count = 0, Index col_count = 0);
+
   /// Whether it is just real numbers.
-  [[nodiscard]] bool is_plain() const { return terms.empty() && entries.empty() && !is_complex; }
+  [[nodiscard]] bool is_plain() const;
 
   [[nodiscard]] bool depends_on(std::size_t parameter, const Expressions& expressions) const;
 
@@ -39,17 +42,17 @@ struct MatrixRecipe {
   [[nodiscard]] std::string written(const Expressions& expressions, ConfigWriter& writer,
                                     const std::string& stem) const;
 
-  Index rows = 0;
-  Index cols = 0;
+  Index rows;
+  Index cols;
   bool is_complex = false;
   /// Whether it consists of changes of the stiffness and the damping.
   bool in_parts = false;
 
   /// Zero where there is an expression.
-  MatrixData values{};
-  std::vector<Entry> entries{};
+  MatrixData values;
+  std::vector<Entry> entries;
   /// If there are any, there are no values.
-  std::vector<Term> terms{};
+  std::vector<Term> terms;
 };
 
 struct MatrixRecipe::Term {

@@ -85,7 +85,7 @@ std::optional<Model> read_model(TableReader& table) {
   }
   const std::string_view main_key = model.is_second_order ? "stiffness" : "drift";
   table.require(main_key, model.is_second_order ? "\"k.mtx\"" : "\"a.mtx\"");
-  model.main = square_matrix(table, main_key, 0, "").value_or(MatrixRecipe{});
+  model.main = square_matrix(table, main_key, 0, "").value_or(MatrixRecipe());
   model.mass = square_matrix(table, "mass", model.size(), main_key);
   if (model.is_second_order) model.damping = square_matrix(table, "damping", model.size(), main_key);
   model.noise = table.matrices("noise");

@@ -71,7 +71,7 @@ TEST(Couplings, DoNoWorseThanAnyDirectionOfAFineScan) {
 
 TEST(Couplings, SayWhenTheTargetIsProvenOutOfReach) {
   const auto outcome = [](const Matrix& a, const Matrix& coupling, double target) {
-    const CouplingDesign best = design_couplings({diagonal({-9, -9, -9}), a}, kNoise, {coupling}, {.target = target});
+    CouplingDesign best = design_couplings({diagonal({-9, -9, -9}), a}, kNoise, {coupling}, {.target = target});
     EXPECT_FALSE(best.found);
     return best;
   };

@@ -33,7 +33,7 @@ bool EdgeRoot::is_sharp() const { return decided.upper - decided.lower <= kSharp
 
 EdgeRoot refine_edge(const Line& line, LinePoint low, LinePoint high) {
   EdgeRoot root{secant_root(low, high),
-                {has_verdict(low.point) ? low.place : -kInfinity, has_verdict(high.point) ? high.place : kInfinity}};
+                {has_verdict(low.point) ? low.place : -kInfinity, has_verdict(high.point) ? high.place : +kInfinity}};
   if (low.point.sampled || high.point.sampled) return root;
 
   // Secants through the last two points, and bisection where three of them have not halved the bracket. Each point is
@@ -120,7 +120,8 @@ std::vector<std::vector<Index>> trace_curves(const std::vector<ChartPoint>& poin
       if (found != edges.end() && *found == edge) crossed.push_back(found - edges.begin());
     }
     // At a saddle, the corners that differ from the middle are cut off.
-    if (crossed.size() == 4 && (sum > 0) != grows(points[corner])) std::ranges::rotate(crossed, crossed.begin() + 1);
+    if (crossed.size() == 4 && (sum > 0) != grows(points[corner]))
+      std::rotate(crossed.begin(), crossed.begin() + 1, crossed.end());
     for (std::size_t k = 0; k + 1 < crossed.size(); k += 2) {
       links[crossed[k]].push_back(crossed[k + 1]);
       links[crossed[k + 1]].push_back(crossed[k]);

@@ -95,7 +95,7 @@ std::optional<double> GainPencil::least_gain(double level, double near, double t
   const std::vector<double> roots = complete ? gains_at(level) : std::vector<double>{};
   std::vector<double> trials = complete ? roots : scanned_gains(level);
   for (std::size_t k = 0; k < roots.size(); ++k) {
-    const double next = k + 1 < roots.size() ? roots[k + 1] : kInfinity;
+    const double next = k + 1 < roots.size() ? roots[k + 1] : +kInfinity;
     trials.insert(trials.end(), {roots[k] * (1 + kJustAbove), std::min(2 * roots[k], 0.5 * (roots[k] + next))});
   }
   if (near > 0) trials.push_back(near);

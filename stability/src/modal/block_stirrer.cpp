@@ -79,7 +79,7 @@ BlockStirrer::BlockStirrer(LinearSde plant, Index needy, StabilizerKind kind, do
   }
 }
 
-double BlockStirrer::norm() const { return directions_.empty() ? kInfinity : directions_.front().norm; }
+double BlockStirrer::norm() const { return directions_.empty() ? +kInfinity : directions_.front().norm; }
 
 double BlockStirrer::least_norm(const Matrix& unit, double level, double near) const {
   pulse_();

@@ -310,7 +310,7 @@ class ModalSearch {
   [[nodiscard]] std::optional<ModalDesign> by_whole(const std::optional<ModalDesign>& by_group) {
     const Index n = plant_.size();
     const bool certified = by_group && (by_group->certificate.size() > 0 || target_ > 0);
-    const double norm = by_group ? by_group->gain : kInfinity;
+    const double norm = by_group ? by_group->gain : +kInfinity;
     if (n > kLargestDense && by_group && !plain_may_win(plain_design(plant_, kind_), norm)) return std::nullopt;
     if (n > kLargestBlock && !by_group) return std::nullopt;
 

@@ -135,7 +135,7 @@ void improve(SecondMomentCurve& curve, const Flow& flow, const LinearSde& system
   for (Index k = 0; k < records; ++k) {
     const double difference = differences(k);
     error = std::isfinite(difference) ? std::max(error, kSafety * difference + 8 * kEpsilon * (1 + std::abs(first(k))))
-                                      : kInfinity;
+                                      : +kInfinity;
     if (error >= curve.errors(k + 1)) continue;
     curve.errors(k + 1) = error;
     curve.log_mean_square(k + 1) = first(k);

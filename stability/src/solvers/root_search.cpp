@@ -68,7 +68,7 @@ class BracketSearch {
     }
     if (!rough_ || samples_.empty() || !trusted_) return bracket_.value + half;
     // While the value still moves, a rough search stays above it by as much as it last moved.
-    const double moved = samples_.size() == 1 ? kInfinity : last_step_;
+    const double moved = samples_.size() == 1 ? +kInfinity : last_step_;
     return bracket_.value + std::max(half, std::min(moved, kMostCaution * (bracket_.upper - bracket_.value)));
   }
 
