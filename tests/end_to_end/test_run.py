@@ -122,7 +122,8 @@ def test_quiet_prints_nothing():
 
 def test_a_terminal_gets_a_progress_bar_with_the_time_left():
     ours, theirs = pty.openpty()
-    with subprocess.Popen([PROGRAM, "run", PAIR, *settings("monte_carlo.paths=1e9")], stderr=theirs) as process:
+    with subprocess.Popen([PROGRAM, "run", PAIR, "--threads", "1", *settings("monte_carlo.paths=1e9")],
+                          stderr=theirs) as process:
         os.close(theirs)
         shown = b""
         try:
