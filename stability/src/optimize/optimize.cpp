@@ -8,6 +8,7 @@
 #include "model/checks.hpp"
 #include "optimize/norm_minimizer.hpp"
 #include "runtime/job.hpp"
+#include "solvers/resolvent.hpp"
 
 namespace noisestab {
 namespace {
@@ -67,16 +68,25 @@ class Descent {
     for (const Vector& x : minimizer_.descend(first, evaluations, tick_)) certify(x);
   }
 
-  void descend_from_modal_design(std::uint64_t seed) {
-    const LinearSde& plant = start_.plants()[0];
+  void try_modal_design(std::uint64_t seed) {
     try {
-      const ModalDesign modal = detail::find_modal_design(plant, start_.kind(), {target_, seed, execution()});
-      const Vector x = modal.gain * minimizer_.flattened(modal.design.matrices());
-      certify(x);
-      if (plant.size() <= kLargestThorough) descend_from(x);
+      const ModalDesign modal =
+          detail::find_modal_design(start_.plants()[0], start_.kind(), {target_, seed, execution()});
+      modal_ = modal.gain * minimizer_.flattened(modal.design.matrices());
+      certify(modal_);
     } catch (const NoSolution&) {
       // The other starts remain.
     }
+  }
+
+  /// Near a noise of low rank the iterative solvers are slow, so there it goes on only if nothing has done better.
+  void descend_from_modal_design() {
+    constexpr double kNoBetter = 0.999;
+    const Index n = start_.plants()[0].size();
+    const bool slow = n > detail::kLargestDense && start_.kind() == StabilizerKind::noise;
+    if (modal_.size() == 0 || n > kLargestThorough || (slow && start_.norm(best_.gain) < kNoBetter * modal_.norm()))
+      return;
+    descend_from(modal_);
   }
 
  private:
@@ -98,6 +108,8 @@ class Descent {
   double target_;
   const detail::Tick& tick_;
   Candidate best_;
+  /// Empty unless it was tried and found.
+  Vector modal_;
 };
 
 }  // namespace
@@ -126,10 +138,11 @@ OptimizedDesign optimize_design(const Design& start, const OptimizeOptions& opti
         const bool twice = modal && index == 0;
         const detail::Tick shared = [&](double fraction) { tick(twice ? fraction / 2 : fraction); };
         Descent descent(start, start_gain, minimizer, target, shared);
-        if (twice) descent.descend_from_modal_design(options.seed);
+        if (twice) descent.try_modal_design(options.seed);
         // On a large plant the optimiser gains a few per cent at best, for minutes of work.
         if (n <= kLargestThorough || descent.best().gain > start_gain / 10)
           descent.descend_from(best.start_norm * minimizer.flattened(matrices).stableNormalized());
+        descent.descend_from_modal_design();
         return descent.best();
       });
   for (const Candidate& result : results) {
