@@ -34,7 +34,6 @@ void read_parameters(TableReader& root) {
     return;
   }
   for (const std::string& name : table ? table->keys() : std::vector<std::string>{}) {
-    if (!table) break;
     try {
       expressions.add_parameter(name, table->find(name)->is_string() ? 0 : table->real(name, Sign::any).value_or(0));
     } catch (const InputError& error) {

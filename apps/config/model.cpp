@@ -133,10 +133,9 @@ bool Model::takes_term(const MatrixRecipe& term) const {
 
 ReducedSystem Model::form(Evaluator& evaluator) const {
   ModelFormer former(*this, evaluator);
-  LinearSde system = former.first_order(noise, true);
-  if (!correlation) return former.reduced(std::move(system));
-  // The channels are still the user's when a message names one.
-  ReducedSystem result = former.reduced(std::move(system));
+  // The correlation comes last, so that the channels are still the user's when a message names one.
+  ReducedSystem result = former.reduced(former.first_order(noise, true));
+  if (!correlation) return result;
   const Matrix values = former.values_of(*correlation, "correlation").real;
   result.system = under_key("correlation", [&] { return with_correlation(result.system, values); });
   return result;

@@ -22,6 +22,12 @@ double steps_to_cover(double time, double step) {
   return std::max(1.0, std::ceil(time / step * (1 - 8 * detail::kEpsilon)));
 }
 
+/// The next count to try, where `steps` gave `ratio` times the error allowed. An error of second order would just be
+/// met by it, and one of first order needs more.
+double more_steps(double steps, double ratio) {
+  return std::ceil(steps * std::clamp(std::isnan(ratio) ? 16 : 1.02 * std::sqrt(ratio), 1.25, 16.0));
+}
+
 /// Steps in each interval, within a quarter of the fewest that meet the tolerance.
 double automatic_steps(double longest, const detail::SchemeRates& rates, const detail::StepLimits& limits,
                        const StepOptions& options, double interval, double tolerance) {
@@ -41,8 +47,7 @@ double automatic_steps(double longest, const detail::SchemeRates& rates, const d
     // The curve may be off by as much as the error in the rate makes it by the end, and as much again.
     if (ratio <= 1) ratio = limits.curve_error(steps) / (2 * tolerance * options.end_time);
     if (ratio <= 1) break;
-    // An error of second order would just be met by this factor, and one of first order needs more.
-    steps = std::ceil(steps * std::clamp(std::isnan(ratio) ? 16 : 1.02 * std::sqrt(ratio), 1.25, 16.0));
+    steps = more_steps(steps, ratio);
   }
   return steps;
 }
@@ -65,7 +70,7 @@ double steps_for_variance(double steps, const LinearSde& system, double abscissa
     failures += std::isnan(ratio) ? 1 : 0;
     if (ratio <= 1) ratio = check.error(options.scheme, interval / (2 * steps)) / allowed;
     if (ratio <= 1) break;
-    steps = std::ceil(steps * std::clamp(std::isnan(ratio) ? 16 : 1.02 * std::sqrt(ratio), 1.25, 16.0));
+    steps = more_steps(steps, ratio);
   }
   return steps;
 }

@@ -134,7 +134,7 @@ void GainScan::look_beyond_candidates(const GainGrid& grid) {
   constexpr double kStride = 16;
   constexpr double kReach = 1e13;
   for (double gain = kStride * curve_.samples().rbegin()->first; gain < kReach * grid.origin; gain *= kStride) {
-    if (curve_.sample_if_changed(gain) != RateCurve::Look::changed) continue;
+    if (!curve_.sample_if_changed(gain)) continue;
     complete_ = false;
     curve_.sample_if_decided(kStride * gain);
   }

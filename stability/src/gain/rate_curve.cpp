@@ -68,14 +68,14 @@ bool RateCurve::sample_if_decided(double at) {
   return true;
 }
 
-RateCurve::Look RateCurve::sample_if_changed(double at) {
+bool RateCurve::sample_if_changed(double at) {
   const Abscissa result = decide(at);
-  if (holds_a_level(result)) return Look::undecided;
+  if (holds_a_level(result)) return false;
   const Abscissa& before = std::prev(samples_.upper_bound(at))->second;
   const auto agrees = [&](double level) { return is_below(result, level) == is_below(before, level); };
-  if (std::ranges::all_of(levels_, agrees)) return Look::same;
+  if (std::ranges::all_of(levels_, agrees)) return false;
   samples_[at] = result;
-  return Look::changed;
+  return true;
 }
 
 std::vector<Crossing> RateCurve::crossings(double level, bool proven) {

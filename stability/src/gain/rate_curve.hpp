@@ -28,8 +28,7 @@ class RateCurve {
   /// The same, but it keeps the sample only if it decides every level, and tells whether it does.
   bool sample_if_decided(double at);
   /// The same, but it keeps the sample only if it also lies on another side of a level than the one before it.
-  enum class Look { undecided, same, changed };
-  Look sample_if_changed(double at);
+  bool sample_if_changed(double at);
   /// A value without a proof, on a small budget; empty if none can be had. It is not kept.
   [[nodiscard]] std::optional<double> estimate(double at);
   /// Keeps one that lies clearly above all levels.

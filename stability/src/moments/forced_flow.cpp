@@ -1,7 +1,5 @@
 #include "moments/forced_flow.hpp"
 
-#include <numbers>
-
 #include "linalg/matrix_functions.hpp"
 #include "model/checks.hpp"
 #include "moments/block_flow.hpp"
