@@ -16,11 +16,12 @@ target_link_libraries(noisestab_formats PUBLIC noisestab_core fmt::fmt PRIVATE P
 # All that reads a config, which the tests compile once more under the sanitizers, and then the rest of a study.
 noisestab_part(config config report study experiments)
 noisestab_part(study)
-noisestab_sources(noisestab_config config config config_writer document expressions gain_list matrix_reader
-  matrix_recipe model model_keys table_reader)
+noisestab_sources(noisestab_config config config config_writer document driver_recipe expressions gain_list
+  matrix_reader matrix_recipe model model_keys table_reader)
 noisestab_sources(noisestab_config study experiment_list study)
 noisestab_sources(noisestab_study report axis page phrases svg)
-noisestab_sources(noisestab_study study analysis driver equation modes_report plan result_files verdict)
+noisestab_sources(noisestab_study study analysis driver driver_report equation modes_report plan result_files
+  verdict)
 file(GLOB experiments CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} experiments/*/*.cpp)
 foreach(source ${experiments})
   if(source MATCHES "/keys.cpp$")

@@ -1,6 +1,7 @@
 noisestab_library(core)
-noisestab_sources(noisestab_core src/model checks linear_sde model_forms)
-noisestab_sources(noisestab_core src/linalg decompositions matrix_functions products random_matrices schur sylvester)
+noisestab_sources(noisestab_core src/model checks driver_checks driver_laws linear_sde model_forms)
+noisestab_sources(noisestab_core src/linalg decompositions eigenbasis matrix_functions products random_matrices schur
+  sylvester)
 noisestab_sources(noisestab_core src/hollow congruence equalize hollow hollow_search neutral_vector orthogonal_search
   rotation_kernels)
 noisestab_sources(noisestab_core src/range joint_range range_vector)

@@ -1,9 +1,10 @@
 noisestab_library(sde)
 noisestab_sources(noisestab_sde src/random normal_kernels normal_source)
-noisestab_sources(noisestab_sde src/simd kernels tile_operators)
-noisestab_sources(noisestab_sde src/schemes euler_maruyama explicit_scheme heun milstein scheme splitting
-  working_system)
-noisestab_sources(noisestab_sde src/steps scheme_rate step_limits stepping variance_error)
+noisestab_sources(noisestab_sde src/simd channel_exponential kernels tile_operators)
+noisestab_sources(noisestab_sde src/drivers chain_process linear_process path_noise phase_process)
+noisestab_sources(noisestab_sde src/schemes channel_structure euler_maruyama explicit_scheme heun milstein scheme
+  splitting working_system)
+noisestab_sources(noisestab_sde src/steps driven_steps scheme_rate step_limits stepping variance_error)
 noisestab_sources(noisestab_sde src/ensemble ensemble forced_paths path_tile quantile_sketch statistics)
 noisestab_sources(noisestab_sde src/exponents circle_operator exponent_checks exponent_pilot known_exponents lyapunov
   moment_exponents)

@@ -11,6 +11,15 @@ namespace noisestab::bench {
 [[gnu::visibility("default")]] double plain_loop(int n, const double* f, const double* g, bool in_planes,
                                                  std::int64_t paths, std::int64_t steps);
 
+/// The same loop with one or three channels, whose matrices follow each other in g.
+[[gnu::visibility("default")]] double plain_channels_loop(int n, const double* f, const double* g, int channels,
+                                                          std::int64_t paths, std::int64_t steps);
+
+/// The same loop under Ornstein–Uhlenbeck noise: x ← Fx + zGx and z ← decay·z + spread·ξ. It takes one normal number a
+/// step, and so does not draw the integral of z exactly.
+[[gnu::visibility("default")]] double plain_coloured_loop(int n, const double* f, const double* g, double decay,
+                                                          std::int64_t paths, std::int64_t steps);
+
 /// Independent fused multiply-adds on the widest vectors of the machine. Returns how many it did.
 [[gnu::visibility("default")]] double fused_multiply_adds(std::int64_t rounds);
 

@@ -1,7 +1,6 @@
 #include "config/config.hpp"
 
-#include <fmt/core.h>
-
+#include <fmt/format.h>
 #include <algorithm>
 #include <set>
 
@@ -173,6 +172,26 @@ std::vector<MatrixRecipe> read_own_matrices(TableReader& table, StabilizerKind k
   return sum ? std::vector{std::move(*sum)} : std::vector<MatrixRecipe>{};
 }
 
+void read_its_driver(TableReader& table, const Config& config, StabilizerConfig& stabilizer) {
+  std::optional<TableReader> own = table.table("driver");
+  if (own) stabilizer.driver = read_stabilizer_driver(*own);
+  if (own && stabilizer.kind == StabilizerKind::rotation)
+    table.complain("driver",
+                   "takes the place of white noise, but kind is \"rotation\"; remove kind, also for a vibration.");
+  if (!own && !config.has_drivers()) return;
+  const auto refuse = [&](std::string_view key) {
+    table.complain(key, "does not support drivers; remove it, or remove them.");
+  };
+  if (stabilizer.optimize) refuse("optimize");
+  if (table.find("couplings") != nullptr) refuse("couplings");
+  if (stabilizer.design.structure == Structure::triangular || (stabilizer.is_modal() && config.has_drivers())) {
+    table.complain(
+        "structure",
+        fmt::format("is \"{}\", which does not support a system with drivers; use \"skew\", or give a matrix.",
+                    name_of(stabilizer.design.structure)));
+  }
+}
+
 StabilizerConfig read_stabilizer(TableReader& table, const Config& config, Index n) {
   StabilizerConfig stabilizer;
   stabilizer.kind = table.choice<StabilizerKind>("kind").value_or(StabilizerKind::noise);
@@ -214,6 +233,7 @@ StabilizerConfig read_stabilizer(TableReader& table, const Config& config, Index
     stabilizer.design.frequencies = *frequencies;
   }
   read_couplings(table, config, stabilizer);
+  read_its_driver(table, config, stabilizer);
   stabilizer.target = table.real("target", Sign::any);
   stabilizer.gain = table.real("gain", Sign::nonnegative);
   if (stabilizer.gain) stabilizer.gain_expression = table.expression("gain");
@@ -249,6 +269,12 @@ void write_stabilizer(const StabilizerConfig& stabilizer, const Expressions& exp
   } else {
     writer.set_raw("matrix", stabilizer.matrices.size() == 1 ? writer.matrix(stabilizer.matrices[0], "stabilizer")
                                                              : writer.matrices(stabilizer.matrices, "stabilizer"));
+  }
+  if (const std::optional<DriverRecipe>& driver = stabilizer.driver) {
+    std::vector<std::string> items;
+    for (const auto& [key, value] : driver->written(expressions, writer, "driver"))
+      items.push_back(fmt::format("{} = {}", key, value));
+    writer.set_raw("driver", fmt::format("{{ {} }}", fmt::join(items, ", ")));
   }
   writer.set_raw("optimize", stabilizer.optimize ? "true" : "false");
   writer.set("target", stabilizer.target);
@@ -339,6 +365,17 @@ Matrix SystemConfig::form_term(const MatrixRecipe& term, Evaluator& evaluator) c
   if (!is_converted() && term.is_plain()) return term.values.real;
   return model ? model->form_term(term, plant.size(), evaluator)
                : shape_of(*this).form_term(term, plant.size(), evaluator);
+}
+
+Design StabilizerConfig::driven(Design white, Evaluator& evaluator) const {
+  if (!driver) return white;
+  const Driver values = driver->evaluate(evaluator);
+  return white.with_driver({values.kind, values.correlation_time, values.frequency});
+}
+
+bool Config::has_drivers() const {
+  return (stabilizer && stabilizer->driver) ||
+         std::ranges::any_of(systems, [](const SystemConfig& system) { return system.plant.has_drivers(); });
 }
 
 bool Config::has_additive() const {

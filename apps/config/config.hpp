@@ -50,7 +50,11 @@ struct StabilizerConfig {
   /// The matrices or the couplings as they were given; empty if that is as they are.
   std::vector<MatrixRecipe> recipes;
   std::optional<std::size_t> gain_expression;
+  /// In place of white noise.
+  std::optional<DriverRecipe> driver;
 
+  /// The design under its driver, if it has one, at the evaluator's parameters.
+  [[nodiscard]] Design driven(Design white, Evaluator& evaluator) const;
   [[nodiscard]] bool is_modal() const { return design.structure == Structure::modal; }
 };
 
@@ -69,6 +73,8 @@ struct Config {
   [[nodiscard]] Index size() const { return systems.empty() ? 0 : systems.front().plant.size(); }
   [[nodiscard]] Index state_size() const { return systems.empty() ? 0 : systems.front().state_size(); }
   [[nodiscard]] bool has_additive() const;
+  /// Whether a system or the stabilizer has one.
+  [[nodiscard]] bool has_drivers() const;
 };
 
 class ConfigWriter;

@@ -103,13 +103,18 @@ void apply_setting(toml::table& document, const std::string& setting) {
   for (std::size_t dot = 0; (dot = key.find('.')) != std::string_view::npos;) {
     toml::node& node = table->emplace<toml::table>(key.substr(0, dot)).first->second;
     key.remove_prefix(dot + 1);
+    const bool at_top = table == &document;
     table = node.as_table();
     if (toml::array* systems = node.as_array(); systems != nullptr && systems->is_array_of_tables()) {
-      dot = key.rfind('.');
-      const bool only = dot == std::string_view::npos && systems->size() == 1;
+      // A name may have dots, so it reaches to the last one, or to the system's drivers.
+      dot = std::min(key.rfind('.'), key.find(".driver."));
+      const bool unnamed =
+          dot == std::string_view::npos || (key.starts_with("driver.") && system_named(*systems, "driver") == nullptr);
+      const bool only = unnamed && systems->size() == 1;
       table = system_named(*systems, only ? "1" : key.substr(0, dot));
       if (table == nullptr || (!only && dot == std::string_view::npos)) {
-        fail("say which system, by its name or its number from 1, as in system.1.drift");
+        fail(at_top ? "say which system, by its name or its number from 1, as in system.1.drift"
+                    : "say which driver, by its number from 1, as in system.1.driver.2.deviation");
       }
       if (!only) key.remove_prefix(dot + 1);
     }

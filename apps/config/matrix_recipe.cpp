@@ -35,13 +35,13 @@ void add_recipe(const MatrixRecipe& recipe, std::complex<double> factor, Part wa
   }
 }
 
+}  // namespace
+
 std::string written_factor(const Factor& factor, const Expressions& expressions) {
   if (factor.expression) return toml_value(expressions.text(*factor.expression));
   const std::complex<double> value = factor.value;
   return value.imag() == 0 ? toml_value(value.real()) : fmt::format("\"{}{:+}i\"", value.real(), value.imag());
 }
-
-}  // namespace
 
 MatrixRecipe::MatrixRecipe(Index row_count, Index col_count) : rows(row_count), cols(col_count) {}
 

@@ -13,6 +13,9 @@ struct Factor {
   std::optional<std::size_t> expression{};
 };
 
+/// As TOML.
+[[nodiscard]] std::string written_factor(const Factor& factor, const Expressions& expressions);
+
 /// A matrix as a config gives it: by its entries, or as a sum of scaled matrices.
 struct MatrixRecipe {
   /// The key under which a term has its matrix. The last two are changes of a second-order system's matrices.

@@ -26,6 +26,16 @@ class ModelFormer {
     return model_.is_second_order ? from_second_order(channels, whole) : from_first_order(channels, whole);
   }
 
+  [[nodiscard]] LinearSde with_drivers(LinearSde system) {
+    if (model_.drivers.empty()) return system;
+    std::vector<Driver> drivers;
+    for (const DriverRecipe& recipe : model_.drivers) {
+      drivers.push_back(under_key("driver", [&] { return recipe.evaluate(evaluator_); }));
+      drivers.back().matrices = first_order(recipe.matrices, false).noise();
+    }
+    return under_key("driver", [&] { return system.with_drivers(std::move(drivers)); });
+  }
+
   [[nodiscard]] ReducedSystem reduced(LinearSde system) {
     if (!model_.neutral) return {std::move(system), {}};
     MatrixData vectors = columns_of(*model_.neutral, "neutral", !model_.takes_length(model_.neutral->cols));
@@ -123,7 +133,8 @@ class ModelFormer {
 }  // namespace
 
 bool Model::is_plain() const {
-  return !is_converted() && !additive && main.is_plain() && std::ranges::all_of(noise, &MatrixRecipe::is_plain);
+  return !is_converted() && !additive && drivers.empty() && main.is_plain() &&
+         std::ranges::all_of(noise, &MatrixRecipe::is_plain);
 }
 
 bool Model::takes_term(const MatrixRecipe& term) const {
@@ -134,7 +145,7 @@ bool Model::takes_term(const MatrixRecipe& term) const {
 ReducedSystem Model::form(Evaluator& evaluator) const {
   ModelFormer former(*this, evaluator);
   // The correlation comes last, so that the channels are still the user's when a message names one.
-  ReducedSystem result = former.reduced(former.first_order(noise, true));
+  ReducedSystem result = former.reduced(former.with_drivers(former.first_order(noise, true)));
   if (!correlation) return result;
   const Matrix values = former.values_of(*correlation, "correlation").real;
   result.system = under_key("correlation", [&] { return with_correlation(result.system, values); });

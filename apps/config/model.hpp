@@ -2,6 +2,7 @@
 
 #include <noisestab/core/model_forms.hpp>
 
+#include "config/driver_recipe.hpp"
 #include "config/matrix_recipe.hpp"
 #include "formats/limits.hpp"
 
@@ -49,6 +50,7 @@ struct Model {
   std::optional<MatrixRecipe> additive;
   std::optional<MatrixRecipe> correlation;
   std::optional<MatrixRecipe> neutral;
+  std::vector<DriverRecipe> drivers;
 
   /// Whether the vectors of `additive` or `neutral` have a length that fits: that of x, of q or of (q, q′).
   [[nodiscard]] bool takes_length(Index length) const {

@@ -15,8 +15,8 @@ constexpr std::string_view kNotSquare = "; it must be square, so check for a mis
 std::optional<MatrixRecipe> whole_matrix(TableReader& table, std::string_view key, bool may_be_flat = false) {
   std::optional<MatrixRecipe> matrix = table.matrix(key, may_be_flat);
   if (!matrix || !matrix->in_parts) return matrix;
-  table.complain(key,
-                 "has a term with stiffness or damping, as only noise and stabilizers do; write { matrix = ... }.");
+  table.complain(
+      key, "has a term with stiffness or damping, as only noise, drivers and stabilizers do; write { matrix = ... }.");
   return std::nullopt;
 }
 
@@ -47,6 +47,25 @@ std::optional<MatrixRecipe> read_vectors(TableReader& table, std::string_view ke
         key, fmt::format("{}; it needs {} of {} entries.", size_in_words(*vectors, table, key), each, model.size()));
   }
   return vectors;
+}
+
+void read_drivers(TableReader& table, Model& model) {
+  if (table.find("driver") == nullptr) return;
+  std::vector<TableReader> tables = table.tables("driver");
+  std::vector<TableReader*> sources;
+  for (TableReader& own : tables) {
+    std::optional<DriverRecipe> driver = read_driver(own);
+    if (!driver) continue;
+    model.is_complex = model.is_complex || std::ranges::any_of(driver->matrices, &MatrixRecipe::is_complex);
+    model.drivers.push_back(std::move(*driver));
+    sources.push_back(&own);
+  }
+  for (std::size_t k = 0; k < sources.size() && model.size() > 0; ++k) {
+    const std::string_view key = model.drivers[k].matrix_key();
+    for (const MatrixRecipe& matrix : model.drivers[k].matrices) {
+      if (!model.takes_term(matrix)) sources[k]->complain(key, misfit_of_term(model, matrix, *sources[k], key));
+    }
+  }
 }
 
 }  // namespace
@@ -98,6 +117,7 @@ std::optional<Model> read_model(TableReader& table) {
   model.is_complex = model.main.is_complex || std::ranges::any_of(model.noise, &MatrixRecipe::is_complex);
   for (const auto* matrix : {&model.mass, &model.damping, &model.additive, &model.neutral})
     model.is_complex = model.is_complex || (*matrix && (*matrix)->is_complex);
+  read_drivers(table, model);
   for (const MatrixRecipe& channel : model.noise) {
     if (model.size() > 0 && !model.takes_term(channel))
       table.complain("noise", misfit_of_term(model, channel, table, "noise"));
@@ -124,6 +144,12 @@ void write_model(const Model& model, std::size_t number, const Expressions& expr
   if (model.correlation) write("correlation", *model.correlation);
   if (model.additive) write("additive", *model.additive);
   if (model.neutral) write("neutral", *model.neutral);
+  for (std::size_t k = 0; k < model.drivers.size(); ++k) {
+    writer.begin_table("[system.driver]", fmt::format("system.{}.driver.{}", number, k + 1));
+    for (const auto& [key, value] :
+         model.drivers[k].written(expressions, writer, fmt::format("driver_{}_{}", number, k + 1)))
+      writer.set_raw(key, value);
+  }
 }
 
 }  // namespace noisestab::app

@@ -236,7 +236,7 @@ std::vector<TableReader> TableReader::tables(std::string_view key) {
   } else if (node != nullptr && node->is_array_of_tables()) {
     for (const toml::node& element : *node->as_array()) result.emplace_back(*element.as_table(), dotted(key), context_);
   } else {
-    complain(key, fmt::format("needs at least one table, headed [[{}]].", key));
+    complain(key, fmt::format("needs at least one table, headed [[{}]].", dotted(key)));
   }
   return result;
 }

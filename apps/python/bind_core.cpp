@@ -98,11 +98,14 @@ void bind_core(py::module_& module) {
   result_class<LinearSde>(
       module, "LinearSde",
       "dx = A x dt + Σ Nₖ x dWₖ + B dV, where B is additive. With noise, calculus is \"ito\" or \"stratonovich\".")
-      .def(py::init([](Matrix drift, std::vector<Matrix> noise, std::optional<Calculus> calculus, py::handle additive) {
+      .def(py::init([](Matrix drift, std::vector<Matrix> noise, std::optional<Calculus> calculus, py::handle additive,
+                       std::vector<Driver> drivers) {
              const Calculus chosen = calculus_for(!noise.empty(), calculus);
-             return LinearSde(std::move(drift), std::move(noise), chosen, as_columns(additive));
+             return LinearSde(std::move(drift), std::move(noise), chosen, as_columns(additive))
+                 .with_drivers(std::move(drivers));
            }),
-           "drift"_a, "noise"_a = py::tuple(), "calculus"_a = py::none(), "additive"_a = py::none())
+           "drift"_a, "noise"_a = py::tuple(), "calculus"_a = py::none(), "additive"_a = py::none(),
+           "drivers"_a = py::tuple())
       .def_property_readonly("size", &LinearSde::size)
       .def_property_readonly("drift", &LinearSde::drift)
       .def_property_readonly("noise", &LinearSde::noise)
@@ -111,6 +114,9 @@ void bind_core(py::module_& module) {
                              [](const LinearSde& system) {
                                return system.has_additive() ? std::optional(system.additive()) : std::nullopt;
                              })
+      .def_property_readonly("drivers", &LinearSde::drivers, py::return_value_policy::copy)
+      .def("with_drivers", &LinearSde::with_drivers, "drivers"_a,
+           "The same system with these drivers in place of its own.")
       .def("ito_drift", &LinearSde::ito_drift, "The drift of the same process in the Itô sense.")
       .def("stratonovich_drift", &LinearSde::stratonovich_drift,
            "The drift of the same process in the Stratonovich sense.");

@@ -25,15 +25,21 @@ void bind_forms(py::module_& module) {
            py::kw_only(), "stiffness"_a = py::none(), "damping"_a = py::none())
       .def_readonly("stiffness", &SecondOrderChannel::stiffness)
       .def_readonly("damping", &SecondOrderChannel::damping);
+  result_class<SecondOrderDriver>(module, "SecondOrderDriver",
+                                  "A Driver without matrices, and the changes that stand for them.")
+      .def(py::init<Driver, std::vector<SecondOrderChannel>>(), "driver"_a, "changes"_a)
+      .def_readonly("driver", &SecondOrderDriver::driver)
+      .def_readonly("changes", &SecondOrderDriver::changes);
   module.def(
       "first_order_form",
       [](const OptionalMatrix& mass, const OptionalMatrix& damping, const Matrix& stiffness,
-         const std::vector<SecondOrderChannel>& noise, std::optional<Calculus> calculus, py::handle additive) {
+         const std::vector<SecondOrderChannel>& noise, std::optional<Calculus> calculus, py::handle additive,
+         const std::vector<SecondOrderDriver>& drivers) {
         return first_order_form({mass.value_or(Matrix()), damping.value_or(Matrix()), stiffness, noise,
-                                 calculus_for(!noise.empty(), calculus), as_columns(additive)});
+                                 calculus_for(!noise.empty(), calculus), as_columns(additive), drivers});
       },
       py::kw_only(), "mass"_a = py::none(), "damping"_a = py::none(), "stiffness"_a, "noise"_a = py::tuple(),
-      "calculus"_a = py::none(), "additive"_a = py::none(),
+      "calculus"_a = py::none(), "additive"_a = py::none(), "drivers"_a = py::tuple(),
       "M q″ + C q′ + K q = B V′ and its noise, with the state (q, q′).");
   module.def(
       "real_form", [](const ComplexMatrix& matrix) { return real_form(matrix); }, "matrix"_a,
@@ -53,18 +59,18 @@ void bind_forms(py::module_& module) {
       "system"_a, "directions"_a,
       "Factors out a vector, or the span of a matrix's columns, which every matrix must keep.");
 
-  result_class<StationaryCovariance>(module, "StationaryCovariance",
-                                     "The limit of E xxᵀ, and proven bounds of its trace.")
+  result_class<StationaryCovariance>(module, "StationaryCovariance", "The limit of E xxᵀ, and bounds of its trace.")
       .def_readonly("covariance", &StationaryCovariance::covariance)
       .def_readonly("mean_square", &StationaryCovariance::mean_square)
       .def_property_readonly("bounds", [](const StationaryCovariance& found) { return as_pair(found.bounds); })
-      .def_readonly("residual", &StationaryCovariance::residual);
+      .def_readonly("residual", &StationaryCovariance::residual)
+      .def_readonly("proven", &StationaryCovariance::proven);
   module.def(
       "stationary_covariance",
       [](const LinearSde& system) {
         return released(0, [&](const Execution& execution) { return stationary_covariance(system, execution); });
       },
-      "system"_a, "Under additive noise. None unless the system is proven mean-square stable.");
+      "system"_a, "Under additive noise. None unless the verdict is that the system is stable.");
 }
 
 /// A ValueError marks the point; any other exception ends the chart.
@@ -113,6 +119,8 @@ void bind_charts(py::module_& module) {
       .def_property_readonly("verdict", field_of([](const ChartPoint& point) {
                                return point.defined ? app::name_of(point.rate.verdict) : "undefined";
                              }))
+      .def_property_readonly("proven",
+                             field_of([](const ChartPoint& point) { return point.defined && point.rate.proven; }))
       .def_property_readonly("sampled", field_of([](const ChartPoint& point) { return point.sampled; }))
       .def_property_readonly("boundary",
                              [](const StabilityChart& chart) {

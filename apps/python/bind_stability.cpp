@@ -5,12 +5,14 @@ namespace {
 
 void bind_abscissae(py::module_& module) {
   const double tolerance = AbscissaOptions{}.tolerance;
-  result_class<Abscissa>(module, "Abscissa",
-                         "A growth rate, with proven bounds (lower, upper) and the verdict that they give.")
+  result_class<Abscissa>(
+      module, "Abscissa",
+      "A growth rate, with bounds (lower, upper), whether they are proven, and the verdict that they give.")
       .def_readonly("value", &Abscissa::value)
       .def_property_readonly("bounds",
                              [](const Abscissa& found) { return std::pair(found.bounds.lower, found.bounds.upper); })
-      .def_readonly("verdict", &Abscissa::verdict);
+      .def_readonly("verdict", &Abscissa::verdict)
+      .def_readonly("proven", &Abscissa::proven);
   module.def(
       "mean_square_abscissa",
       [](py::handle system, double relative) {
@@ -31,6 +33,14 @@ void bind_abscissae(py::module_& module) {
             0, [sde = as_system(system)](const Execution& execution) { return lyapunov_certificate(sde, execution); });
       },
       "system"_a, "A positive definite X that the moment operator makes negative definite, or None.");
+  module.def(
+      "mode_certificates",
+      [](py::handle system) {
+        return released(
+            0, [sde = as_system(system)](const Execution& execution) { return mode_certificates(sde, execution); });
+      },
+      "system"_a, "Under chains and telegraph noise, such an X for each mode; or an empty list.");
+
   result_class<SecondMomentCurve>(module, "SecondMomentCurve",
                                   "log E|x(t)|² with estimated errors; NaN where they exceed 1e-6.")
       .def_readonly("log_mean_square", &SecondMomentCurve::log_mean_square)
@@ -83,6 +93,8 @@ void bind_designs(py::module_& module) {
       .def_property_readonly("matrices", &Design::matrices)
       .def_property_readonly("is_skew", &Design::is_skew)
       .def_property_readonly("rank", &Design::rank)
+      .def_property_readonly("driver", &Design::driver, py::return_value_policy::copy)
+      .def("with_driver", &Design::with_driver, "driver"_a, "The same M, applied through a StabilizerDriver.")
       .def("system", &Design::system, "plant"_a, "gain"_a, "A plant, counted from 0, with the stabilizer at this gain.")
       .def("norm", &Design::norm, "gain"_a, "The Frobenius norm of gain·M.");
   for (const auto& [name, builder] :

@@ -67,6 +67,8 @@ struct type_caster<noisestab::Calculus> : WordCaster<noisestab::Calculus> {};
 template <>
 struct type_caster<noisestab::ChartQuantity> : WordCaster<noisestab::ChartQuantity> {};
 template <>
+struct type_caster<noisestab::DriverKind> : WordCaster<noisestab::DriverKind> {};
+template <>
 struct type_caster<noisestab::Membership> : WordCaster<noisestab::Membership> {};
 template <>
 struct type_caster<noisestab::PathVerdict> : WordCaster<noisestab::PathVerdict> {};
@@ -149,6 +151,7 @@ py::class_<Result> result_class(py::module_& module, const char* name, const cha
   });
 }
 
+void bind_drivers(py::module_& module);
 void bind_core(py::module_& module);
 void bind_stability(py::module_& module);
 void bind_sde(py::module_& module);

@@ -40,6 +40,7 @@ PYBIND11_MODULE(noisestab, module) {
   module.attr("__version__") = NOISESTAB_VERSION;
   py::register_exception<noisestab::NoSolution>(module, "NoSolution", PyExc_ValueError).doc() =
       "The request is well formed but has no answer.";
+  bind_drivers(module);
   bind_core(module);
   bind_stability(module);
   bind_sde(module);

@@ -28,11 +28,12 @@ std::string duration_in_words(double seconds) {
 
 std::string rate_in_words(const Abscissa& abscissa) {
   const auto [lower, upper] = abscissa.bounds;
+  if (!abscissa.proven && std::isinf(upper)) return "not known (the hierarchy did not converge)";
   // Both are widened by more than printing can round them inwards.
   if (is_rough(abscissa))
-    return fmt::format("between {:.4g} and {:.4g} (proven)", lower - 5e-4 * std::abs(lower),
-                       upper + 5e-4 * std::abs(upper));
-  return fmt::format("{:.6g} (proven within {:.1e})", abscissa.value,
+    return fmt::format("between {:.4g} and {:.4g} ({})", lower - 5e-4 * std::abs(lower), upper + 5e-4 * std::abs(upper),
+                       certainty(abscissa.proven));
+  return fmt::format("{:.6g} ({} within {:.1e})", abscissa.value, certainty(abscissa.proven),
                      1.05 * std::max(upper - abscissa.value, abscissa.value - lower));
 }
 
@@ -53,6 +54,7 @@ std::string typeset_estimate(double value, double error) {
 
 std::string typeset_bounds(Bounds bounds) {
   const auto [lower, upper] = bounds;
+  if (std::isinf(upper)) return "none";
   return fmt::format("{} to {}", typeset(lower - 5e-9 * std::abs(lower), 9),
                      typeset(upper + 5e-9 * std::abs(upper), 9));
 }
@@ -60,6 +62,7 @@ std::string typeset_bounds(Bounds bounds) {
 std::string typeset_rate(const Abscissa& abscissa) {
   if (!is_rough(abscissa)) return typeset(abscissa.value);
   const auto [lower, upper] = abscissa.bounds;
+  if (std::isinf(upper)) return "not known";
   return fmt::format("between {} and {}", typeset(lower - 5e-3 * std::abs(lower), 3),
                      typeset(upper + 5e-3 * std::abs(upper), 3));
 }

@@ -15,6 +15,8 @@ namespace noisestab::app {
          abscissa.bounds.upper - abscissa.bounds.lower > 1e-3 * std::abs(abscissa.value);
 }
 
+[[nodiscard]] inline const char* certainty(bool proven) { return proven ? "proven" : "estimated"; }
+
 /// "1 path", "3 paths"
 [[nodiscard]] std::string counted(std::int64_t count, std::string_view noun);
 

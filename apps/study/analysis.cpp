@@ -8,7 +8,18 @@ namespace {
 /// Mean-square stability implies decay, and without noise the converse holds too.
 PathVerdict implied_by(Verdict mean_square, const LinearSde& system) {
   if (mean_square == Verdict::stable) return PathVerdict::decays;
-  return mean_square == Verdict::unstable && system.noise().empty() ? PathVerdict::grows : PathVerdict::undecided;
+  const auto is_periodic = [](const Driver& driver) {
+    return driver.kind == DriverKind::harmonic && driver.phase_noise == 0;
+  };
+  const bool deterministic = system.noise().empty() && std::ranges::all_of(system.drivers(), is_periodic);
+  return mean_square == Verdict::unstable && deterministic ? PathVerdict::grows : PathVerdict::undecided;
+}
+
+Matrix side_by_side(const std::vector<Matrix>& matrices) {
+  const Index n = matrices.empty() ? 0 : matrices[0].rows();
+  Matrix all(n, n * std::ssize(matrices));
+  for (Index k = 0; k < std::ssize(matrices); ++k) all.middleCols(k * n, n) = matrices[k];
+  return all;
 }
 
 }  // namespace
@@ -27,11 +38,12 @@ Analysis certify(const Plan& plan, const Stages& stages) {
     // Without a stabilizer the gain changes nothing.
     analysis.search.plants.push_back({{}, verdict == Verdict::stable ? std::optional(0.0) : std::nullopt, 0, true});
   }
-  analysis.certificates = detail::map_blocks(
-      std::ssize(analysis.systems), detail::part_of(certifying, kBoundsShare, 1), [&](Index k, const detail::Tick&) {
-        if (analysis.systems[k].mean_square.verdict != Verdict::stable) return Matrix();
-        return lyapunov_certificate(plan.design.system(k, plan.gain)).value_or(Matrix());
-      });
+  analysis.certificates = detail::map_blocks(std::ssize(analysis.systems), detail::part_of(certifying, kBoundsShare, 1),
+                                             [&](Index k, const detail::Tick&) {
+                                               if (analysis.systems[k].mean_square.verdict != Verdict::stable)
+                                                 return Matrix();
+                                               return side_by_side(mode_certificates(plan.design.system(k, plan.gain)));
+                                             });
   analysis.stationary.resize(analysis.systems.size());
   if (!plan.config.has_additive()) return analysis;
   analysis.stationary = detail::map_blocks(

@@ -11,7 +11,7 @@ using GainPoints = std::vector<std::vector<SweepPoint>>;
 struct Analysis {
   /// At the stabilizer's gain.
   std::vector<SweepPoint> systems;
-  /// Empty where there is none.
+  /// Empty where there is none. Under chains, those of all modes side by side.
   std::vector<Matrix> certificates;
   /// What almost every path does at that gain. An experiment may settle what the bounds leave undecided.
   std::vector<PathVerdict> paths;

@@ -16,13 +16,22 @@ std::string second_order_equation(const Model& model) {
   const auto coefficient = [&](std::string_view letter, bool own, MatrixRecipe::Part part) {
     const bool noisy =
         std::ranges::any_of(model.noise, [&](const MatrixRecipe& channel) { return changes(channel, part); });
-    const std::string noise = several ? fmt::format("Σ {}ₖ Wₖ′", letter) : fmt::format("{}₁ W′", letter);
-    return own && noisy ? fmt::format("({} + {})", letter, noise) : noisy ? noise : own ? std::string(letter) : "";
+    const bool driven = std::ranges::any_of(model.drivers, [&](const DriverRecipe& driver) {
+      return std::ranges::any_of(driver.matrices, [&](const MatrixRecipe& matrix) { return changes(matrix, part); });
+    });
+    std::vector<std::string> terms;
+    if (own) terms.emplace_back(letter);
+    if (driven) terms.push_back(fmt::format("Δ{}(t)", letter));
+    if (noisy) terms.push_back(several ? fmt::format("Σ {}ₖ Wₖ′", letter) : fmt::format("{}₁ W′", letter));
+    return terms.size() > 1 ? fmt::format("({})", fmt::join(terms, " + ")) : terms.empty() ? "" : terms[0];
   };
   const std::string damping = coefficient("C", model.damping.has_value(), MatrixRecipe::Part::damping);
   const bool force = model.additive && (model.additive->rows == model.size() ||
                                         model.additive->rows * model.additive->cols == model.size());
-  const bool on_state = (model.additive && !force) || !std::ranges::all_of(model.noise, &MatrixRecipe::in_parts);
+  const bool on_state = (model.additive && !force) || !std::ranges::all_of(model.noise, &MatrixRecipe::in_parts) ||
+                        std::ranges::any_of(model.drivers, [](const DriverRecipe& driver) {
+                          return !std::ranges::all_of(driver.matrices, &MatrixRecipe::in_parts);
+                        });
   return fmt::format("{}q″ + {}{} q = {}, with x = (q, q′){}", model.mass ? "M " : "",
                      damping.empty() ? "" : damping + " q′ + ", coefficient("K", true, MatrixRecipe::Part::stiffness),
                      force ? "B V′" : "0", on_state ? ", and noise that acts on x" : "");
@@ -37,12 +46,15 @@ std::string equation_of(const SystemConfig& system) {
     text = second_order_equation(*model);
   } else {
     const char* times = ito ? " " : "∘";
-    text = fmt::format("{}dx = A x dt{}{}", model != nullptr && model->mass ? "E " : "",
+    text = fmt::format("{}dx = {} x dt{}{}", model != nullptr && model->mass ? "E " : "",
+                       system.plant.has_drivers() ? "(A + ΔA(t))" : "A",
                        channels == 0   ? ""
                        : channels == 1 ? fmt::format(" + N x{}dW", times)
                                        : fmt::format(" + Σ Nₖ x{}dWₖ", times),
                        model != nullptr && model->additive ? " + B dV" : "");
   }
+  for (const Driver& driver : system.plant.drivers())
+    text += (&driver == system.plant.drivers().data() ? "; Δ is driven by " : ", and by ") + driver_in_words(driver);
   if (channels == 0) return text;
   return fmt::format("{}; {} of white noise{}, in the {} sense", text,
                      counted(static_cast<std::int64_t>(channels), "channel"),
@@ -88,6 +100,7 @@ std::string coverage_of(const Config& config) {
 
 void report_stationary(const Plan& plan, const Analysis& analysis, Report& report) {
   constexpr double kClose = 1e-6;
+  bool proven = true;
   std::vector<TableRow> rows;
   for (std::size_t k = 0; k < analysis.stationary.size(); ++k) {
     if (!plan.design.plants()[k].has_additive()) continue;
@@ -96,7 +109,10 @@ void report_stationary(const Plan& plan, const Analysis& analysis, Report& repor
     if (!found) {
       const bool stable = analysis.systems[k].mean_square.verdict == Verdict::stable;
       report.findings.push_back(fmt::format("{}: no stationary E|x|² is given, since {}.", label,
-                                            stable ? "it could not be solved for" : "the system is not proven stable"));
+                                            stable ? "it could not be solved for"
+                                            : analysis.systems[k].mean_square.proven
+                                                ? "the system is not proven stable"
+                                                : "the system was not found stable"));
       if (stable) report.warnings.push_back({"wide_bounds", report.findings.back()});
       rows.push_back({plan.name(k), "none", "", ""});
       continue;
@@ -108,12 +124,13 @@ void report_stationary(const Plan& plan, const Analysis& analysis, Report& repor
       continue;
     }
     const auto [lower, upper] = found->bounds;
-    const Abscissa level{found->mean_square, found->bounds, Verdict::unstable};
+    const Abscissa level{found->mean_square, found->bounds, Verdict::unstable, found->proven};
+    proven = proven && found->proven;
     report.findings.push_back(fmt::format("{}: E|x|² tends to {}.", label, rate_in_words(level)));
     if (!(upper - lower <= kClose * found->mean_square)) {
       report.warnings.push_back(
-          {"wide_bounds", fmt::format("{}: the stationary E|x|² is only proven to lie between {:.9g} and {:.9g}.",
-                                      label, lower, upper)});
+          {"wide_bounds", fmt::format("{}: the stationary E|x|² is only {} to lie between {:.9g} and {:.9g}.", label,
+                                      certainty(found->proven), lower, upper)});
     }
     rows.push_back({plan.name(k), typeset_rate(level), typeset_bounds(found->bounds), typeset(found->residual, 2)});
   }
@@ -123,7 +140,7 @@ void report_stationary(const Plan& plan, const Analysis& analysis, Report& repor
       "p",
       "Under additive noise, E xxᵀ of a stable system tends to one covariance from any start. The files "
       "stationary_covariance_* hold it. The residual is that of its equation, relative to the size of the terms.");
-  report.page.table({"System", "Stationary E|x|²", "Proven bounds", "Residual"}, rows);
+  report.page.table({"System", "Stationary E|x|²", proven ? "Proven bounds" : "Estimated bounds", "Residual"}, rows);
 }
 
 }  // namespace

@@ -74,6 +74,7 @@ struct ExperimentKind {
   Listed listed;
   /// Why it cannot be had under additive noise; empty if it can.
   std::string_view against_additive{};
+  bool takes_drivers = true;
 };
 
 /// In the order in which they run. Checkpoints depend on that order, so a new one goes last.

@@ -21,7 +21,7 @@ constexpr std::array kExperimentKinds{
     ExperimentKind{"monte_carlo", read_as<MonteCarloExperiment>, false, in_summary_and_check},
     ExperimentKind{"lyapunov", read_as<LyapunovExperiment>, false, in_summary_and_check},
     ExperimentKind{"adaptive", read_as<AdaptiveExperiment>, true, in_summary,
-                   "follows |x|, which additive noise never lets die out, so its gain would grow for ever"},
+                   "follows |x|, which additive noise never lets die out, so its gain would grow for ever", false},
     ExperimentKind{"chart", read_as<ChartExperiment>, false, in_summary},
 };
 

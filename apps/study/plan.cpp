@@ -21,8 +21,10 @@ std::vector<LinearSde> plants_of(const Config& config) {
 void require_negative_traces(const Config& config, StabilizerKind kind) {
   std::string reasons;
   for (const SystemConfig& system : config.systems) {
-    if (has_negative_trace(system.plant.drift())) continue;
-    const double trace = system.plant.drift().trace();
+    const bool driven = system.plant.has_drivers();
+    const double trace =
+        driven ? default_target({system.plant}) * static_cast<double>(config.size()) : system.plant.drift().trace();
+    if (driven ? trace < 0 : has_negative_trace(system.plant.drift())) continue;
     reasons +=
         fmt::format("{}{} has trace {:.6g}{}: {} keeps the trace, so it can stabilize only systems with trace < 0.",
                     reasons.empty() ? "" : "\n", system.name, trace, trace < 0 ? ", zero within rounding" : "",
@@ -83,7 +85,9 @@ std::string unreachable_target(const Plan& plan, double target) {
       plan.is_search_complete() ? "" : fmt::format("tried, up to {:.3g}, ", tried), target,
       plan.search.conclusive && plan.search.best_abscissa >= target ? "" : " with a proof", plan.search.best_abscissa,
       plan.search.best_gain);
+  if (plan.white_search) text += " " + slowness_in_words(plan);
   for (const SystemConfig& system : plan.config.systems) {
+    if (plan.design.has_drivers()) break;
     if (const double limit = large_gain_limit(system.plant); limit >= target && plan.design.is_skew()) {
       text += fmt::format(" At large gain a designed stabilizer takes {} to {:.6g}{}.", system.name, limit,
                           system.plant.noise().empty() ? "" : ", because of its own noise");
@@ -139,12 +143,18 @@ ModalDesign modal_design(const Config& config, const StabilizerConfig& stabilize
                       {stabilizer.target, config.seed, stages("Designing the stabilizer")});
 }
 
-void plan_modal(Plan& plan, StabilizerConfig& stabilizer, const Stages& stages) {
+/// Moves the design, its modes and its target into the plan.
+ModalDesign take_modal_design(Plan& plan, StabilizerConfig& stabilizer, const Stages& stages) {
   require_negative_traces(plan.config, stabilizer.kind);
   ModalDesign modal = modal_design(plan.config, stabilizer, stages);
   stabilizer.target = modal.target;
   plan.design = std::move(modal.design);
   plan.modes = {std::move(modal.eigenvalues), std::move(modal.groups), modal.guide_norm};
+  return modal;
+}
+
+void plan_modal(Plan& plan, StabilizerConfig& stabilizer, const Stages& stages) {
+  const ModalDesign modal = take_modal_design(plan, stabilizer, stages);
   // Near zero, a certificate needs the room that the design has left below the target.
   const bool at_target = modal.aim > modal.target - 0.01 * std::abs(modal.target);
   double gain = modal.gain;
@@ -160,6 +170,21 @@ void plan_modal(Plan& plan, StabilizerConfig& stabilizer, const Stages& stages) 
   search_around(plan, modal.target, gain, stages);
   if (!at_target) plan.certified_gain = gain;
   use_gain(plan, stabilizer, at_target ? plan.search.target_gain.value_or(gain) : gain);
+}
+
+/// M is designed as for white noise, and only its gain is found under the driver.
+void plan_driven(Plan& plan, StabilizerConfig& stabilizer, const Stages& stages) {
+  std::vector<double> known_gains;
+  if (stabilizer.is_modal()) {
+    known_gains.push_back(take_modal_design(plan, stabilizer, stages).gain);
+  } else {
+    plan.design = make_design(plan.config, stabilizer, stages);
+  }
+  const double target = stabilizer.target.value_or(default_target(plan.design.plants()));
+  Evaluator evaluator(*plan.config.expressions);
+  const Design white = std::exchange(plan.design, stabilizer.driven(plan.design, evaluator));
+  plan.white_search = search_gains(white, {target, known_gains, stages("Searching for the gain of white noise")});
+  choose_gain(plan, stabilizer, stages);
 }
 
 std::string missed_by_couplings(const Config& config, const CouplingDesign& best) {
@@ -204,7 +229,9 @@ Plan plan_stabilizer(Config config, const Stages& stages) {
   Plan plan{std::move(config), std::move(none), 0, {}, {}};
   if (!plan.config.stabilizer) return plan;
   StabilizerConfig& stabilizer = *plan.config.stabilizer;
-  if (!stabilizer.couplings.empty()) {
+  if (stabilizer.driver) {
+    plan_driven(plan, stabilizer, stages);
+  } else if (!stabilizer.couplings.empty()) {
     plan_couplings(plan, stabilizer, stages);
   } else if (stabilizer.is_modal()) {
     plan_modal(plan, stabilizer, stages);
@@ -215,8 +242,22 @@ Plan plan_stabilizer(Config config, const Stages& stages) {
   return plan;
 }
 
+std::string slowness_in_words(const Plan& plan) {
+  const double white = plan.white_search ? plan.white_search->target_gain.value_or(-1) : -1;
+  const StabilizerDriver driver = plan.design.driver().value_or(StabilizerDriver{});
+  if (driver.kind == DriverKind::harmonic)
+    return fmt::format("The driver may be too slow for any gain to work: try a frequency above {:.6g}.",
+                       driver.frequency);
+  if (white < 0) return "As white noise, this M reaches the target at no gain either.";
+  return fmt::format(
+      "The driver is too slow for any of those gains to work, since the same M as white noise reaches the target at "
+      "gain "
+      "{:.6g}: take a correlation_time below {:.6g}.",
+      white, driver.correlation_time);
+}
+
 std::optional<std::string> advice_on_least(const Config& config, const Execution& execution) {
-  if (!config.stabilizer || config.systems.size() > 1) return std::nullopt;
+  if (!config.stabilizer || config.systems.size() > 1 || config.has_drivers()) return std::nullopt;
   const StabilizerConfig& stabilizer = *config.stabilizer;
   const LinearSde& plant = config.systems[0].plant;
   if (stabilizer.design.structure != Structure::skew || !stabilizer.matrices.empty() || !stabilizer.couplings.empty() ||

@@ -33,18 +33,25 @@ struct Plan {
   Vector weights{};
   /// For a modal design near the target 0, the gain that leaves room for a certificate.
   std::optional<double> certified_gain{};
+  /// For a stabilizer with a driver, the search for the same M as white noise.
+  std::optional<GainSearch> white_search{};
 
   [[nodiscard]] const std::string& name(std::size_t system) const { return config.systems[system].name; }
   /// Whether the search over the gain left nothing out, for any system.
   [[nodiscard]] bool is_search_complete() const { return std::ranges::all_of(search.plants, &PlantGains::complete); }
   /// Whether large_gain_limit says anything about this stabilizer.
-  [[nodiscard]] bool tends_to_limit() const { return design.is_skew() && !modes && weights.size() == 0; }
+  [[nodiscard]] bool tends_to_limit() const {
+    return design.is_skew() && !modes && weights.size() == 0 && !design.has_drivers();
+  }
   /// "A1 at gain 20"
   [[nodiscard]] std::string label(std::size_t system, double at_gain) const;
 };
 
 /// Throws NoSolution if no stabilizer or no gain can do what the config asks.
 [[nodiscard]] Plan plan_stabilizer(Config config, const Stages& stages);
+
+/// For a stabilizer with a driver that reaches its target at no gain: a sentence on whether it is too slow.
+[[nodiscard]] std::string slowness_in_words(const Plan& plan);
 
 /// For a plain design of one plant: a sentence on the modal design, if that is estimated to need under a tenth of the
 /// norm. It is quick, and no job.

@@ -14,6 +14,8 @@ constexpr int kSummaryFormat = 1;
 
 Json stabilizer_json(const Plan& plan, const Analysis& analysis) {
   if (!plan.config.stabilizer) return {};
+  const std::optional<StabilizerDriver>& driver = plan.design.driver();
+  const std::optional<GainSearch>& white = plan.white_search;
   return {{"kind", name_of(plan.design.kind())},
           {"structure", plan.weights.size() > 0 ? "couplings"
                         : plan.design.is_skew() ? name_of(plan.config.stabilizer->design.structure)
@@ -26,10 +28,23 @@ Json stabilizer_json(const Plan& plan, const Analysis& analysis) {
           {"plain_norm", or_null(plan.plain_norm)},
           {"rank", plan.design.rank()},
           {"guide_norm", plan.modes ? Json(plan.modes->guide_norm) : Json()},
-          {"weights", plan.weights.size() > 0 ? json_list(plan.weights) : Json()}};
+          {"weights", plan.weights.size() > 0 ? json_list(plan.weights) : Json()},
+          {"driver", driver ? Json(name_of(driver->kind)) : Json()},
+          {"white_noise_gain", white ? or_null(white->target_gain) : Json()},
+          {"white_noise_critical_gain", white ? or_null(white->critical_gain) : Json()}};
 }
 
-Json system_json(const Plan& plan, const Analysis& analysis, std::size_t k, const std::string& certificate) {
+/// The stems of the files of a system's certificate: one, or one for each mode.
+std::vector<std::string> certificate_stems(const Matrix& certificates, const std::string& name) {
+  if (certificates.size() == 0) return {};
+  if (certificates.cols() == certificates.rows()) return {"certificate_" + name};
+  std::vector<std::string> stems(certificates.cols() / certificates.rows());
+  for (std::size_t k = 0; k < stems.size(); ++k) stems[k] = fmt::format("certificate_{}_mode{}", name, k + 1);
+  return stems;
+}
+
+Json system_json(const Plan& plan, const Analysis& analysis, std::size_t k,
+                 const std::vector<std::string>& certificates) {
   const auto& [gain, drift, mean_square] = analysis.systems[k];
   const PlantGains& gains = analysis.search.plants[k];
   const std::optional<StationaryCovariance>& stationary = analysis.stationary[k];
@@ -52,10 +67,12 @@ Json system_json(const Plan& plan, const Analysis& analysis, std::size_t k, cons
           {"search_complete", gains.complete},
           {"searched_to", gains.searched_to},
           {"proven_gains", list_of(gains.proven.size(), interval)},
-          {"certificate", analysis.certificates[k].size() > 0 ? Json(certificate) : Json()},
+          {"certificate", certificates.size() == 1 ? Json(certificates[0]) : Json()},
           {"stationary_mean_square", stationary ? Json(stationary->mean_square) : Json()},
           {"stationary_bounds", stationary ? Json{stationary->bounds.lower, stationary->bounds.upper} : Json()},
-          {"stationary_residual", stationary ? Json(stationary->residual) : Json()}};
+          {"stationary_residual", stationary ? Json(stationary->residual) : Json()},
+          {"proven", mean_square.proven},
+          {"mode_certificates", certificates.size() > 1 ? Json(certificates) : Json()}};
 }
 
 Json warnings_json(const std::vector<Warning>& warnings) {
@@ -93,7 +110,9 @@ std::string summary_json(const Plan& plan, const Experiments& experiments, const
                          std::string_view format, const std::vector<Warning>& warnings) {
   const std::vector<std::string> names = file_names(plan);
   const auto system = [&](std::size_t k) {
-    return system_json(plan, analysis, k, fmt::format("certificate_{}.{}", names[k], format));
+    std::vector<std::string> files = certificate_stems(analysis.certificates[k], names[k]);
+    for (std::string& file : files) file += fmt::format(".{}", format);
+    return system_json(plan, analysis, k, files);
   };
   Json json{{"format", kSummaryFormat},
             {"title", plan.config.title},
@@ -130,13 +149,19 @@ void stage_matrices(const Plan& plan, const Analysis& analysis, std::string_view
       if (matrix.size() > 0)
         folder.stage_matrix(fmt::format("{}_{}", stem, names[k]), format, MatrixData(matrix), variable);
     };
-    stage("certificate", analysis.certificates[k], "X");
+    const Matrix& certificates = analysis.certificates[k];
+    const Index n = certificates.rows();
+    for (Index mode = 0; const std::string& stem : certificate_stems(certificates, names[k]))
+      folder.stage_matrix(stem, format, MatrixData(Matrix(certificates.middleCols(n * mode++, n))), "X");
     if (const auto& stationary = analysis.stationary[k])
       stage("stationary_covariance", system.as_moment(stationary->covariance), "X");
     if (!system.is_converted()) continue;
     stage("first_order_drift", system.plant.drift(), "A");
     for (std::size_t j = 0; j < system.plant.noise().size(); ++j)
       stage(fmt::format("first_order_noise{}", j + 1), system.plant.noise()[j], "N");
+    for (int number = 0; const Driver& driver : system.plant.drivers()) {
+      for (const Matrix& matrix : driver.matrices) stage(fmt::format("first_order_driver{}", ++number), matrix, "G");
+    }
     stage("first_order_additive", system.plant.additive(), "B");
     stage("first_order_basis", system.basis, "Q");
   }

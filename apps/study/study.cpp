@@ -23,6 +23,8 @@ Study read_study(toml::table document, const std::vector<std::string>& settings,
       root.complain(kind.key, "varies the stabilizer's gain; add a [stabilizer] table.");
     if (!kind.against_additive.empty() && study.config.has_additive())
       root.complain(kind.key, fmt::format("{}; remove it, or remove system.additive.", kind.against_additive));
+    if (!kind.takes_drivers && study.config.has_drivers())
+      root.complain(kind.key, "does not support drivers; remove it, or remove them.");
   }
   root.reject_unknown_keys();
   check_unused_parameters(root);

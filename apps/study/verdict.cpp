@@ -62,6 +62,12 @@ std::string stable_gains(const PlantGains& gains) {
   const std::string last =
       gains.searched_to > 0 ? fmt::format("{:.3g}, the largest tried", gains.searched_to) : "the largest tried";
   if (ends_stable) stretches.push_back(fmt::format("from gain {:.{}g} to {}", from, digits, last));
+  // A vibration has a window between each two resonances.
+  constexpr std::ptrdiff_t kMostStretches = 5;
+  if (const std::ptrdiff_t extra = std::ssize(stretches) - kMostStretches; extra > 1) {
+    stretches.erase(stretches.end() - 1 - extra, stretches.end() - 1);
+    stretches.insert(stretches.end() - 1, fmt::format("in {} more windows", extra));
+  }
   std::string text = stretches.empty() ? "stable at no gain tried, up to " + last
                                        : fmt::format("estimated stable {}", fmt::join(stretches, ", and "));
   if (!ends_stable && !stretches.empty()) text += ", and not again up to " + last;
@@ -80,17 +86,23 @@ std::string stable_gains(const PlantGains& gains) {
 void warn_of_bounds(const Plan& plan, const Analysis& analysis, std::vector<Warning>& warnings) {
   for (std::size_t k = 0; k < analysis.systems.size(); ++k) {
     const Abscissa& abscissa = analysis.systems[k].mean_square;
-    if (is_rough(abscissa)) {
+    if (!abscissa.proven && std::isinf(abscissa.bounds.upper)) {
+      warnings.push_back(
+          {"inconclusive", plan.label(k, plan.gain) +
+                               ": the hierarchy of moments did not converge within the levels that can be afforded, so "
+                               "the mean-square abscissa is not known. A driver is too slow, or too strong."});
+    } else if (is_rough(abscissa)) {
       warnings.push_back({abscissa.verdict == Verdict::inconclusive ? "inconclusive" : "wide_bounds",
-                          fmt::format("{}: the mean-square abscissa is only proven to lie between {:.6g} and {:.6g}.",
-                                      plan.label(k, plan.gain), abscissa.bounds.lower, abscissa.bounds.upper)});
+                          fmt::format("{}: the mean-square abscissa is only {} to lie between {:.6g} and {:.6g}.",
+                                      plan.label(k, plan.gain), certainty(abscissa.proven), abscissa.bounds.lower,
+                                      abscissa.bounds.upper)});
     }
     if (const Abscissa& drift = analysis.systems[k].drift; is_rough(drift) && !is_rough(abscissa)) {
       warnings.push_back(
           {"wide_bounds", fmt::format("{}: the drift abscissa is only proven to lie between {:.6g} and {:.6g}.",
                                       plan.name(k), drift.bounds.lower, drift.bounds.upper)});
     }
-    if (abscissa.verdict == Verdict::stable && analysis.certificates[k].size() == 0) {
+    if (abscissa.verdict == Verdict::stable && abscissa.proven && analysis.certificates[k].size() == 0) {
       warnings.push_back(
           {"no_certificate", fmt::format("{} is proven stable, but no Lyapunov matrix was found that still proves "
                                          "it when rounded to doubles, so none is written.",
@@ -100,7 +112,7 @@ void warn_of_bounds(const Plan& plan, const Analysis& analysis, std::vector<Warn
   if (!analysis.search.conclusive) {
     warnings.push_back({"wide_bounds",
                         "At some gains the bounds were too wide to decide. The gains reported are those "
-                        "from which stability, or the target, could be proven."});
+                        "from which they showed stability, or the target."});
   }
 }
 
@@ -126,7 +138,10 @@ std::string headline(const Plan& plan, const Analysis& analysis) {
                                                        : fmt::format("All {} systems are", count);
     clauses.push_back(fmt::format("{} {}", subject, verdict_phrase(verdict)));
   }
-  return fmt::format("{}{}.", fmt::join(clauses, " and "), where);
+  const bool estimated = std::ranges::any_of(analysis.systems, [](const SweepPoint& point) {
+    return !point.mean_square.proven && point.mean_square.verdict != Verdict::inconclusive;
+  });
+  return fmt::format("{}{}{}.", fmt::join(clauses, " and "), where, estimated ? " (estimated)" : "");
 }
 
 std::string setting_in_words(const Plan& plan) {
@@ -140,7 +155,8 @@ std::string setting_in_words(const Plan& plan) {
     return fmt::format("{}. The growth rate of E|x|² is already below the target {:.6g}, so M is zero.", systems,
                        stabilizer.target.value_or(0));
   }
-  const std::string form = !noise ? "the rotation gain·M x dt"
+  const std::string form = !noise                 ? "the rotation gain·M x dt"
+                           : plan.design.driver() ? stabilizer_driver_in_words(plan.design)
                            : plan.design.matrices().size() == 1
                                ? "one channel of noise, gain·M x∘dW"
                                : fmt::format("{} channels of noise, each gain·M x∘dW", plan.design.matrices().size());
@@ -155,7 +171,8 @@ std::string setting_in_words(const Plan& plan) {
   std::string text = fmt::format("{}, under {}, with {}{}. The gain {}, and gain·M has Frobenius norm {:.6g}.", systems,
                                  form, origin_in_words(plan, stabilizer), plan.plain_norm ? ", then optimised" : "",
                                  gain, plan.design.norm(plan.gain));
-  if (plan.modes) text += fmt::format(" The guide value for the norm of a noise is {:.6g}.", plan.modes->guide_norm);
+  if (plan.modes && !stabilizer.driver)
+    text += fmt::format(" The guide value for the norm of a noise is {:.6g}.", plan.modes->guide_norm);
   if (plan.plain_norm > 0) {
     const double before = plan.plain_norm.value_or(0);
     const double after = plan.design.norm(plan.search.target_gain.value_or(0));
@@ -176,23 +193,33 @@ void write_verdict(const Plan& plan, const Analysis& analysis, Page& page) {
   page.element("p", headline(plan, analysis), stable ? "verdict stable" : "verdict");
   page.element("p", setting_in_words(plan));
 
-  TableRow header{"System", "Verdict", "Growth rate of E|x|²", "Proven bounds", "Almost every path", "Drift abscissa"};
+  const bool proven =
+      std::ranges::all_of(analysis.systems, [](const SweepPoint& point) { return point.mean_square.proven; });
+  TableRow header{
+      "System",        "Verdict", "Growth rate of E|x|²", proven ? "Proven bounds" : "Bounds", "Almost every path",
+      "Drift abscissa"};
   if (plan.config.stabilizer) header.emplace_back("Over all gains");
   std::vector<TableRow> rows;
   for (std::size_t k = 0; k < analysis.systems.size(); ++k) {
     const Abscissa& abscissa = analysis.systems[k].mean_square;
     rows.push_back({plan.name(k), std::string(name_of(abscissa.verdict)), typeset_rate(abscissa),
-                    typeset_bounds(abscissa.bounds), path_behaviour(analysis.paths[k]),
-                    typeset_rate(analysis.systems[k].drift)});
+                    typeset_bounds(abscissa.bounds) + (proven ? "" : fmt::format(" ({})", certainty(abscissa.proven))),
+                    path_behaviour(analysis.paths[k]), typeset_rate(analysis.systems[k].drift)});
     if (plan.config.stabilizer) rows.back().push_back(stable_gains(analysis.search.plants[k]));
   }
   page.table(header, rows);
   page.element(
       "p",
-      "A system is mean-square stable if E|x|² decays, that is, if its growth rate (the mean-square abscissa) is "
-      "negative. The verdict follows from the bounds, which include rounding errors, and not from samples. The "
-      "drift abscissa is the growth rate of |x| without any noise. For a stable system, a certificate file holds "
-      "a Lyapunov matrix with which anyone can check the verdict.");
+      std::string(
+          "A system is mean-square stable if E|x|² decays, that is, if its growth rate (the mean-square abscissa) is "
+          "negative. The verdict follows from the bounds, which include rounding errors, and not from samples. The "
+          "drift abscissa is the growth rate of |x| without any noise") +
+          (plan.config.has_drivers() ? " or driver. " : ". ") +
+          (proven ? "For a stable system, a certificate file holds a Lyapunov matrix with which anyone can check the "
+                    "verdict."
+                  : "Under a Gaussian or harmonic driver nothing is proven: the bounds are an estimate of the error, "
+                    "from computations "
+                    "of several lengths and with different rounding errors."));
   if (plan.config.has_additive()) page.element("p", kWithoutAdditive);
 }
 
@@ -206,6 +233,7 @@ void report_analysis(const Plan& plan, const Analysis& analysis, Report& report)
   }
   warn_of_bounds(plan, analysis, report.warnings);
   report_equations(plan, analysis, report);
+  if (plan.white_search) report_white_noise(plan, analysis, *plan.white_search, report);
   if (plan.modes) report_modes(plan, *plan.modes, report);
 }
 

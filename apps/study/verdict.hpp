@@ -32,6 +32,13 @@ inline constexpr std::string_view kWithoutAdditive =
 /// The section on the equations, with what the bounds cover and the stationary state, and its findings and warnings.
 void report_equations(const Plan& plan, const Analysis& analysis, Report& report);
 
+/// "Ornstein–Uhlenbeck noise of deviation 0.5 and correlation time 1"
+[[nodiscard]] std::string driver_in_words(const Driver& driver);
+/// "the vibration gain·cos(10 t + φ)·M x dt"
+[[nodiscard]] std::string stabilizer_driver_in_words(const Design& design);
+/// The section and findings that set the gains under the stabilizer's driver beside those of white noise.
+void report_white_noise(const Plan& plan, const Analysis& analysis, const GainSearch& white, Report& report);
+
 /// The section, table and plot of the stirred modes.
 void report_modes(const Plan& plan, const StirredModes& modes, Report& report);
 

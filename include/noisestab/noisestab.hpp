@@ -2,6 +2,7 @@
 
 // The whole library.
 
+#include <noisestab/core/driver.hpp>
 #include <noisestab/core/hollow.hpp>
 #include <noisestab/core/hollow_search.hpp>
 #include <noisestab/core/joint_range.hpp>

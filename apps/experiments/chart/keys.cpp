@@ -13,15 +13,18 @@ constexpr std::array<Name, 2> kAxisKeys{"x", "y"};
 bool changes_a_rate(std::size_t parameter, const Config& config) {
   const Expressions& expressions = *config.expressions;
   const auto uses = [&](const MatrixRecipe& recipe) { return recipe.depends_on(parameter, expressions); };
+  const auto drives = [&](const DriverRecipe& recipe) { return recipe.depends_on(parameter, expressions); };
   for (const SystemConfig& system : config.systems) {
     if (!system.model) continue;
     const Model& model = *system.model;
-    if (uses(model.main) || std::ranges::any_of(model.noise, uses)) return true;
+    if (uses(model.main) || std::ranges::any_of(model.noise, uses) || std::ranges::any_of(model.drivers, drives))
+      return true;
     for (const auto* matrix : {&model.mass, &model.damping, &model.correlation, &model.neutral}) {
       if (*matrix && uses(**matrix)) return true;
     }
   }
   if (!config.stabilizer) return false;
+  if (const auto& driver = config.stabilizer->driver; driver && drives(*driver)) return true;
   const std::optional<std::size_t> gain = config.stabilizer->gain_expression;
   const bool is_kept = !config.stabilizer->optimize || !config.stabilizer->couplings.empty();
   return (gain && expressions.depends_on(*gain, parameter)) ||
@@ -48,9 +51,8 @@ std::string objection_to(const std::string& name, const Config& config, bool has
              "\"gain\".";
   }
   if (changes_a_rate(*position, config) || has_problems) return "";
-  return "no rate depends on it, so the chart would be flat; use it in a system's matrices, other than additive, or in "
-         "the "
-         "stabilizer's matrix, couplings or gain.";
+  return "no rate depends on it, so the chart would be flat; use it in a system's matrices, other than additive, in a "
+         "driver, or in the stabilizer's matrix, couplings or gain.";
 }
 
 ParameterAxis read_axis(TableReader& table, const Config& config) {

@@ -18,6 +18,10 @@ std::int64_t count_of(const StabilityChart& chart, Name verdict) {
 
 bool is_sampled(const StabilityChart& chart) { return std::ranges::any_of(chart.points, &ChartPoint::sampled); }
 
+bool is_proven(const StabilityChart& chart) {
+  return std::ranges::all_of(chart.points, [](const ChartPoint& point) { return point.rate.proven; });
+}
+
 constexpr std::array<Name, 5> kPointVerdicts{"stable", "unstable", "marginal", "inconclusive", "undefined"};
 
 void stage_charts(const Plan& plan, const std::vector<StabilityChart>& charts, OutputFolder& folder) {
@@ -94,9 +98,10 @@ std::string stretches_in_words(const StabilityChart& chart) {
 
 std::string chart_in_words(const ChartView& view) {
   const StabilityChart& chart = view.chart;
-  const char* sense = view.quantity == ChartQuantity::mean_square ? "in mean square"
-                      : is_sampled(chart)                         ? "almost surely (estimated from paths)"
-                                                                  : "almost surely (computed without paths)";
+  const char* sense = view.quantity == ChartQuantity::mean_square
+                          ? (is_proven(chart) ? "in mean square" : "in mean square (estimated)")
+                      : is_sampled(chart) ? "almost surely (estimated from paths)"
+                                          : "almost surely (computed without paths)";
   if (view.axes.size() == 1) {
     return fmt::format("{} over {}, {}, as {} points show it: {}.", view.system, view.axes[0].name, sense,
                        chart.points.size(), stretches_in_words(chart));
@@ -139,14 +144,15 @@ void warn_of_chart(const ChartView& view, std::vector<Warning>& warnings) {
   }
 }
 
-std::string method_in_words(const Plan& plan, ChartQuantity quantity, bool sampled, std::int64_t paths) {
+std::string method_in_words(const Plan& plan, ChartQuantity quantity, bool proven, bool sampled, std::int64_t paths) {
   std::string text =
-      quantity == ChartQuantity::mean_square ? "The rate is that of E|x|², and each point has proven bounds."
-      : sampled                              ? fmt::format(
-                                                   "The rate is the top Lyapunov exponent, estimated from {} paths at each point, with bounds of "
-                                                                                "3.5 standard "
-                                                                                "errors. The boundary is interpolated, and uncertain as far as the bounds hold zero.",
-                                                   paths)
+      quantity == ChartQuantity::mean_square
+          ? fmt::format("The rate is that of E|x|², and each point has {} bounds.", certainty(proven))
+      : sampled ? fmt::format(
+                      "The rate is the top Lyapunov exponent, estimated from {} paths at each point, with bounds of "
+                      "3.5 standard "
+                      "errors. The boundary is interpolated, and uncertain as far as the bounds hold zero.",
+                      paths)
                 : "The rate is the top Lyapunov exponent, computed without paths, with an estimate of its error.";
   if (!sampled) text += " Between neighbours that differ, the boundary is refined to 1e-6 of the axis.";
   text += " A region that fits between the points can be missed. The values are in chart.csv and chart_boundary.csv.";
@@ -161,11 +167,9 @@ std::string method_in_words(const Plan& plan, ChartQuantity quantity, bool sampl
 void ChartExperiment::summarize(const Plan& plan, Json& list) const {
   for (std::size_t k = 0; k < charts_.size(); ++k) {
     const StabilityChart& chart = charts_[k];
-    Json entry{{"system", plan.name(k)},
-               {"quantity", name_of(options_.quantity)},
-               {"x", axes_[0].name},
-               {"y", axes_.size() > 1 ? Json(axes_[1].name) : Json()},
-               {"sampled", is_sampled(chart)}};
+    Json entry{{"system", plan.name(k)},       {"quantity", name_of(options_.quantity)},
+               {"x", axes_[0].name},           {"y", axes_.size() > 1 ? Json(axes_[1].name) : Json()},
+               {"sampled", is_sampled(chart)}, {"proven", is_proven(chart)}};
     for (const Name verdict : kPointVerdicts) entry["points"][std::string(verdict)] = count_of(chart, verdict);
     entry["rough_places"] = chart.rough_places;
     if (axes_.size() > 1) {
@@ -183,8 +187,8 @@ void ChartExperiment::summarize(const Plan& plan, Json& list) const {
 void ChartExperiment::report(const Plan& plan, const Analysis& /*analysis*/, Report& report) const {
   stage_charts(plan, charts_, report.folder);
   report.page.element("h2", "Stability chart");
-  report.page.element(
-      "p", method_in_words(plan, options_.quantity, std::ranges::any_of(charts_, is_sampled), options_.paths));
+  report.page.element("p", method_in_words(plan, options_.quantity, std::ranges::all_of(charts_, is_proven),
+                                           std::ranges::any_of(charts_, is_sampled), options_.paths));
   std::vector<Figure> figures;
   for (std::size_t k = 0; k < charts_.size(); ++k) {
     const ChartView view{plan.name(k), charts_[k], options_.quantity, axes_, own_values(plan)};

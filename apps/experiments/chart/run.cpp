@@ -37,7 +37,7 @@ class PlannedFamily {
     const std::optional<StabilizerConfig>& stabilizer = plan_.config.stabilizer;
     if (!stabilizer) return plant;
     if (const auto expression = stabilizer->gain_expression; expression && !gain) gain = (*evaluator)(*expression);
-    return Design({std::move(plant)}, plan_.design.kind(), matrices(*stabilizer, *evaluator))
+    return stabilizer->driven({{std::move(plant)}, plan_.design.kind(), matrices(*stabilizer, *evaluator)}, *evaluator)
         .system(0, gain.value_or(plan_.gain));
   }
 
@@ -84,7 +84,8 @@ Footprint ChartExperiment::footprint(const Config& config, int threads) const {
 }
 
 void ChartExperiment::preview(const Plan& plan, Preview& preview) const {
-  const bool may_sample = options_.quantity == ChartQuantity::almost_sure && plan.config.size() > 2;
+  const bool may_sample =
+      options_.quantity == ChartQuantity::almost_sure && (plan.config.size() > 2 || plan.config.has_drivers());
   preview.work.push_back(fmt::format(
       "Chart, {}: {} × {}{}", name_of(options_.quantity), counted(point_count(), "point"),
       systems_in_words(plan.config),

@@ -11,12 +11,13 @@
 namespace noisestab::app {
 namespace {
 
-void warn_of_step(const std::string& label, const TimeGrid& grid, std::vector<Warning>& warnings) {
+void warn_of_step(const std::string& label, const TimeGrid& grid, bool driven, std::vector<Warning>& warnings) {
   if (std::isnan(grid.mean_square_abscissa) && detail::needs_paths(grid)) {
     warnings.push_back(
-        {"step_unchecked", fmt::format("{}: the growth rate of E|x|² is not proven closely enough to judge "
-                                       "the step {:.3g} by. Compare with a run at half the step.",
-                                       label, grid.step)});
+        {"step_unchecked", fmt::format("{}: {} the step {:.3g} by. Compare with a run at half the step.", label,
+                                       driven ? "under these drivers there is no growth rate of the scheme to judge"
+                                              : "the growth rate of E|x|² is not proven closely enough to judge",
+                                       grid.step)});
   }
   if (!grid.step_too_large) return;
   warnings.push_back(
@@ -79,7 +80,7 @@ void Simulation::preview(const Plan& plan, std::string_view experiment, const Ca
                   counted(paths, "path"), counted(one.grid.steps, "step"), one.grid.step, name_of(one.grid.scheme),
                   static_cast<double>(paths) * static_cast<double>(one.grid.steps),
                   seconds > kWorthMention ? fmt::format(", some {} on one core", duration_in_words(seconds)) : ""));
-  warn_of_step(one.label(plan), one.grid, preview.warnings);
+  warn_of_step(one.label(plan), one.grid, plan.design.has_drivers(), preview.warnings);
 }
 
 void Simulation::summarize(const Plan& plan, Json& list) const {

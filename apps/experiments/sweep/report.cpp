@@ -35,9 +35,11 @@ Plot sweep_plot(const Plan& plan, const GainPoints& swept, const GainSearch& sea
   for (std::size_t k = 0; k < swept.size(); ++k) {
     std::vector<SweepPoint> points = swept[k];
     std::ranges::sort(points, {}, &SweepPoint::gain);
-    plot.curves.push_back(nth_curve(k, plan.name(k), column(points, &SweepPoint::gain),
-                                    column(points, [&](const SweepPoint& point) { return pick(point).value; })));
-    limits.push_back(large_gain_limit(plan.design.plants()[k]) / (drift ? 2 : 1));
+    plot.curves.push_back(
+        nth_curve(k, plan.name(k), column(points, &SweepPoint::gain), column(points, [&](const SweepPoint& point) {
+                    return std::isinf(pick(point).bounds.upper) ? std::nan("") : pick(point).value;
+                  })));
+    if (plan.tends_to_limit()) limits.push_back(large_gain_limit(plan.design.plants()[k]) / (drift ? 2 : 1));
   }
   if (plan.tends_to_limit()) {
     const double limit = std::ranges::max(limits);
@@ -91,7 +93,7 @@ void SweepExperiment::report(const Plan& plan, const Analysis& analysis, Report&
   stage_sweep(plan, points_, report.folder);
   warn_of_gains(plan, points_, analysis.search, report.warnings);
   const bool noise_free =
-      plan.design.kind() == StabilizerKind::rotation &&
+      plan.design.kind() == StabilizerKind::rotation && !plan.design.has_drivers() &&
       std::ranges::all_of(plan.design.plants(), [](const auto& plant) { return plant.noise().empty(); });
   const bool logarithmic = gains_.range && gains_.range->logarithmic;
   report.page.element("h2", "Sweep over the gain");

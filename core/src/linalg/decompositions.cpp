@@ -74,6 +74,16 @@ Matrix inverse_cholesky_factor(Matrix a, double shift) {
   return a;
 }
 
+Matrix semidefinite_factor(Matrix rest, double negligible) {
+  Matrix factor(rest.rows(), rest.rows());
+  Index rank = 0;
+  for (Index pivot = 0; rank < rest.rows() && rest.diagonal().maxCoeff(&pivot) > negligible; ++rank) {
+    factor.col(rank) = rest.col(pivot) / std::sqrt(rest(pivot, pivot));
+    rest -= factor.col(rank).lazyProduct(factor.col(rank).transpose());
+  }
+  return factor.leftCols(rank);
+}
+
 ComplexVector eigenvalues(Matrix a) {
   const int n = order(a);
   Vector real(n);

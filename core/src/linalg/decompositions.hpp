@@ -38,6 +38,9 @@ struct Eigenpair {
 /// L⁻¹ for the Cholesky factor L of a + shift·I; empty if there is none.
 [[nodiscard]] Matrix inverse_cholesky_factor(Matrix a, double shift);
 
+/// F with FFᵀ = rest, by Cholesky's method with pivoting. It has a column for each pivot above `negligible`.
+[[nodiscard]] Matrix semidefinite_factor(Matrix rest, double negligible);
+
 /// Eigenvalues of a general matrix, which is balanced first.
 [[nodiscard]] ComplexVector eigenvalues(Matrix a);
 /// Powers of two d such that diag(d)⁻¹ A diag(d) has rows and columns of like norms.

@@ -37,7 +37,9 @@ using GivenTerms = LinearSde::GivenTerms;
 /// The equation of the difference between two solutions.
 [[nodiscard]] inline LinearSde without_additive(const LinearSde& system) {
   if (!system.has_additive()) return system;
-  return GivenTerms::from(system).attached_to({system.drift(), system.noise(), system.calculus()});
+  return GivenTerms::from(system)
+      .attached_to({system.drift(), system.noise(), system.calculus()})
+      .with_drivers(system.drivers());
 }
 
 /// Calls visit(matrix, factor) for each exact term of the drift.

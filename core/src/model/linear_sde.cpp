@@ -4,6 +4,7 @@
 
 #include "linalg/products.hpp"
 #include "model/checks.hpp"
+#include "model/driver_laws.hpp"
 #include "runtime/parallel.hpp"
 
 namespace noisestab {
@@ -32,6 +33,13 @@ LinearSde::LinearSde(Matrix drift, std::vector<Matrix> noise, Calculus calculus,
   if (additive.size() == 0) return;
   detail::require_rows("The additive noise", additive, size());
   if (!additive.isZero(0)) additive_ = std::move(additive);
+}
+
+LinearSde LinearSde::with_drivers(std::vector<Driver> drivers) const {
+  detail::require_drivers(drivers, size());
+  LinearSde result = *this;
+  result.drivers_ = std::move(drivers);
+  return result;
 }
 
 Matrix LinearSde::ito_drift() const { return calculus_ == Calculus::ito ? drift_ : plus_squares(drift_, 0.5, noise_); }

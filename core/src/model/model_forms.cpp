@@ -4,6 +4,7 @@
 
 #include "linalg/decompositions.hpp"
 #include "model/checks.hpp"
+#include "model/driver_laws.hpp"
 #include "runtime/parallel.hpp"
 
 namespace noisestab {
@@ -55,17 +56,6 @@ struct ScaledMass {
   Lu factors;
   double condition = 0;
 };
-
-/// F with FFᵀ = correlation, by Cholesky's method with pivoting. It has a column for each dimension of the range.
-Matrix correlation_factor(Matrix rest, double negligible) {
-  Matrix factor(rest.rows(), rest.rows());
-  Index rank = 0;
-  for (Index pivot = 0; rank < rest.rows() && rest.diagonal().maxCoeff(&pivot) > negligible; ++rank) {
-    factor.col(rank) = rest.col(pivot) / std::sqrt(rest(pivot, pivot));
-    rest -= factor.col(rank).lazyProduct(factor.col(rank).transpose());
-  }
-  return factor.leftCols(rank);
-}
 
 void require_correlation(const MatrixRef& correlation, double rounding) {
   for (Index j = 0; j < correlation.rows(); ++j) {
@@ -177,6 +167,8 @@ Matrix solve_mass(const MatrixRef& mass, const MatrixRef& right_side) {
 }
 
 LinearSde with_mass(const LinearSde& right_side, const MatrixRef& mass) {
+  if (right_side.has_drivers())
+    return detail::channels_as_drivers(with_mass(detail::drivers_as_channels(right_side), mass), right_side.drivers());
   const Index n = right_side.size();
   detail::require_matrix("The mass", mass, n);
   const Index channels = std::ssize(right_side.noise());
@@ -194,7 +186,15 @@ LinearSde with_mass(const LinearSde& right_side, const MatrixRef& mass) {
 LinearSde first_order_form(const SecondOrderSystem& system) {
   detail::require_matrix("The stiffness", system.stiffness);
   const Index n = system.stiffness.rows();
-  const Index channels = std::ssize(system.noise);
+  std::vector<SecondOrderChannel> changes = system.noise;
+  std::vector<Driver> drivers;
+  for (const auto& [driver, own] : system.drivers) {
+    if (!driver.matrices.empty())
+      throw std::invalid_argument("A driver of a second-order system has matrices: give its changes instead.");
+    drivers.emplace_back(driver).matrices.resize(own.size());
+    changes.insert(changes.end(), own.begin(), own.end());
+  }
+  const Index channels = std::ssize(changes);
   const Index columns = system.additive.size() > 0 ? system.additive.cols() : 0;
 
   // The equations of q′, for the drift and each channel, and then B.
@@ -207,8 +207,8 @@ LinearSde first_order_form(const SecondOrderSystem& system) {
   place(0, "The stiffness", system.stiffness);
   place(1, "The damping", system.damping);
   for (Index k = 0; k < channels; ++k) {
-    place(2 * k + 2, "The stiffness of a channel", system.noise[k].stiffness);
-    place(2 * k + 3, "The damping of a channel", system.noise[k].damping);
+    place(2 * k + 2, "The stiffness of a channel", changes[k].stiffness);
+    place(2 * k + 3, "The damping of a channel", changes[k].damping);
   }
   if (columns > 0) {
     detail::require_rows("The additive noise", system.additive, n);
@@ -228,7 +228,8 @@ LinearSde first_order_form(const SecondOrderSystem& system) {
   drift.topRightCorner(n, n).setIdentity();
   std::vector<Matrix> noise(channels);
   for (Index k = 0; k < channels; ++k) noise[k] = below_zeros(2 * n * (k + 1), 2 * n);
-  return {std::move(drift), std::move(noise), system.calculus, below_zeros(forces.cols() - columns, columns)};
+  LinearSde result(std::move(drift), std::move(noise), system.calculus, below_zeros(forces.cols() - columns, columns));
+  return drivers.empty() ? result : detail::channels_as_drivers(result, std::move(drivers));
 }
 
 Matrix real_form(const ComplexMatrixRef& matrix) {
@@ -252,12 +253,13 @@ LinearSde with_correlation(const LinearSde& system, const MatrixRef& correlation
   detail::require_matrix("The correlation", correlation);
   const double rounding = 8 * static_cast<double>(channels) * detail::kEpsilon;
   detail::require_correlation(correlation, rounding);
-  const Matrix factor = detail::correlation_factor(0.5 * detail::plus_transpose(correlation), rounding / 4);
+  const Matrix factor = detail::semidefinite_factor(0.5 * detail::plus_transpose(correlation), rounding / 4);
   std::vector<Matrix> noise(factor.cols(), Matrix::Zero(system.size(), system.size()));
   for (Index j = 0; j < factor.cols(); ++j) {
     for (Index k = 0; k < channels; ++k) noise[j] += factor(k, j) * system.noise()[k];
   }
-  return {system.drift(), std::move(noise), system.calculus(), system.additive()};
+  return LinearSde(system.drift(), std::move(noise), system.calculus(), system.additive())
+      .with_drivers(system.drivers());
 }
 
 ReducedSystem without_neutral(const LinearSde& system, const MatrixRef& directions) {
@@ -269,10 +271,15 @@ ReducedSystem without_neutral(const LinearSde& system, const MatrixRef& directio
   }
   Matrix basis = detail::complement_of(directions);
   Matrix drift = detail::quotient(system.drift(), directions, basis, "the drift");
-  std::vector<Matrix> noise(system.noise().size());
-  for (std::size_t k = 0; k < noise.size(); ++k) {
-    noise[k] = detail::quotient(system.noise()[k], directions, basis, fmt::format("channel {}", k + 1));
-    if (detail::is_skew(system.noise()[k])) noise[k] = 0.5 * Matrix(noise[k] - noise[k].transpose());
+  const auto reduced = [&](const Matrix& matrix, const std::string& name) {
+    const Matrix result = detail::quotient(matrix, directions, basis, name);
+    return detail::is_skew(matrix) ? Matrix(0.5 * (result - result.transpose())) : result;
+  };
+  std::vector<Matrix> noise = system.noise();
+  for (std::size_t k = 0; k < noise.size(); ++k) noise[k] = reduced(noise[k], fmt::format("channel {}", k + 1));
+  std::vector<Driver> drivers = system.drivers();
+  for (std::size_t k = 0; k < drivers.size(); ++k) {
+    for (Matrix& matrix : drivers[k].matrices) matrix = reduced(matrix, fmt::format("driver {}", k + 1));
   }
   Matrix additive;
   if (system.has_additive()) {
@@ -280,7 +287,9 @@ ReducedSystem without_neutral(const LinearSde& system, const MatrixRef& directio
     const Matrix rounding = Matrix(basis.transpose().cwiseAbs()) * Matrix(system.additive().cwiseAbs());
     additive = (additive.cwiseAbs().array() <= 4 * detail::kEpsilon * rounding.array()).select(0, additive);
   }
-  return {{std::move(drift), std::move(noise), system.calculus(), std::move(additive)}, std::move(basis)};
+  return {LinearSde(std::move(drift), std::move(noise), system.calculus(), std::move(additive))
+              .with_drivers(std::move(drivers)),
+          std::move(basis)};
 }
 
 }  // namespace noisestab

@@ -100,6 +100,7 @@ AdaptiveRun held_to_stability(AdaptiveRun run, const Design& design, std::size_t
 }  // namespace
 
 AdaptiveRun adapt_gain(const Design& design, std::size_t plant, const AdaptiveOptions& options) {
+  if (design.has_drivers()) throw std::invalid_argument("The adaptive gain does not support drivers.");
   const LinearSde system = design.system(plant, 0);
   if (system.has_additive()) {
     throw std::invalid_argument(

@@ -4,6 +4,7 @@
 #include <noisestab/sde/lyapunov.hpp>
 
 #include "exponents/known_exponents.hpp"
+#include "model/driver_laws.hpp"
 #include "operator/scaling.hpp"
 #include "proof/quick_prover.hpp"
 #include "proof/verifier.hpp"
@@ -16,7 +17,7 @@ Abscissa judged(double value, Bounds bounds) {
   const Verdict verdict = bounds.upper < 0   ? Verdict::stable
                           : bounds.lower > 0 ? Verdict::unstable
                                              : Verdict::inconclusive;
-  return {std::clamp(value, bounds.lower, bounds.upper), bounds, verdict};
+  return {std::clamp(value, bounds.lower, bounds.upper), bounds, verdict, false};
 }
 
 /// Long beside the time of the leading mode, and if that is affordable, beside the time in which it outgrows the next.
@@ -24,7 +25,7 @@ double time_to_sample(const LinearSde& system, double mean_square_rate) {
   constexpr double kFewestTimeScales = 200;
   constexpr double kMostTimeScales = 4000;
   constexpr double kPartings = 50;
-  const ComplexVector modes = eigenvalues(system.stratonovich_drift());
+  const ComplexVector modes = eigenvalues(averaged(system).stratonovich_drift());
   Index top = 0;
   const double growth = modes.real().maxCoeff(&top);
   double nearest = kInfinity;
@@ -66,7 +67,7 @@ Abscissa ChartRate::mean_square(const LinearSde& system, double near, bool sign_
 }
 
 void ChartRate::find_exponent(const LinearSde& system, ChartPoint& point) {
-  if (std::ranges::all_of(system.noise(), [](const Matrix& channel) { return channel.isZero(0); })) {
+  if (is_deterministic(system)) {
     point.rate = halved(mean_square(system, kNaN, false));
     return;
   }
@@ -77,7 +78,7 @@ void ChartRate::find_exponent(const LinearSde& system, ChartPoint& point) {
     return;
   }
   const Abscissa second = mean_square(system, kNaN, false);
-  if (system.size() > 2) {
+  if (system.size() > 2 || system.has_drivers()) {
     point.rate = sampled_exponent(system, second, known.least_top());
     point.sampled = true;
     return;
@@ -104,7 +105,10 @@ Abscissa ChartRate::sampled_exponent(const LinearSde& system, const Abscissa& se
   const double most = 0.5 * second.bounds.upper;
   const auto held = [&](double value) { return std::min(std::max(value, least), most); };
   const double error = kStandardErrors * found.standard_errors(0);
-  Abscissa result{held(found.exponents(0)), {held(found.exponents(0) - error), held(found.exponents(0) + error)}};
+  Abscissa result{held(found.exponents(0)),
+                  {held(found.exponents(0) - error), held(found.exponents(0) + error)},
+                  Verdict::inconclusive,
+                  false};
   if (found.verdict == PathVerdict::decays && result.value < 0) result.verdict = Verdict::stable;
   if (found.verdict == PathVerdict::grows && result.value > 0) result.verdict = Verdict::unstable;
   return result;

@@ -4,6 +4,7 @@
 #include "model/checks.hpp"
 #include "runtime/planned_runs.hpp"
 
+#include "drivers/path_noise.hpp"
 #include "ensemble/forced_paths.hpp"
 #include "ensemble/quantile_sketch.hpp"
 #include "ensemble/statistics.hpp"
@@ -89,6 +90,7 @@ class EnsembleSampler {
       : grid_(grid),
         options_(options),
         n_(system.size()),
+        noise_(system, grid.step),
         into_basis_(system.basis.transpose()),
         out_of_basis_(system.basis) {
     if (additive.size() > 0) {
@@ -108,9 +110,9 @@ class EnsembleSampler {
                             Matrix::Zero(n_, grid_.records + 1)});
     }
     const PathId id{options_.seed, options_.stream, options_.first_path + first};
-    NormalSource source(id);
+    PathNoise source(noise_, id);
     const auto additive = forced_ ? std::make_unique<NormalSource>(ForcedStepper::additive_source(id)) : nullptr;
-    ScaledTile tile = initial_tile(n_, options_.initial, source);
+    ScaledTile tile = initial_tile(n_, options_.initial, source.normals());
     ScaledTile state = tile;  // in the user's coordinates, when they are needed
 
     const std::int64_t steps = grid_.steps / grid_.records;
@@ -138,6 +140,7 @@ class EnsembleSampler {
   const TimeGrid& grid_;
   const EnsembleOptions& options_;
   Index n_;
+  NoiseLaw noise_;
   /// One of these is null.
   std::unique_ptr<Stepper> stepper_;
   std::unique_ptr<ForcedStepper> forced_;

@@ -23,6 +23,9 @@ ForcedStepper::ForcedStepper(const WorkingSystem& system, const Matrix& additive
   exponent_ = std::ilogb(size) + std::ilogb(std::sqrt(step));
   const double rest = std::ldexp(size, -std::ilogb(size)) * std::ldexp(std::sqrt(step), -std::ilogb(std::sqrt(step)));
   terms_ = definition_of(scheme).additive(system, working_additive(system, rest * (additive / size)), step);
+  for (Matrix* inner : {&terms_.after, &terms_.before}) {
+    if (stepper_->into_own_basis.size() > 0 && inner->size() > 0) *inner = stepper_->into_own_basis * *inner;
+  }
   between_.resize(system.size(), columns_ + terms_.before.cols());
   between_.leftCols(columns_) = terms_.after;
   if (terms_.before.size() > 0) between_.rightCols(columns_) = terms_.before;

@@ -5,8 +5,10 @@
 #include <noisestab/stability/abscissa.hpp>
 #include <set>
 
+#include "drivers/excursions.hpp"
 #include "linalg/decompositions.hpp"
 #include "model/checks.hpp"
+#include "model/driver_laws.hpp"
 #include "operator/scaling.hpp"
 #include "proof/verifier.hpp"
 
@@ -50,9 +52,9 @@ LinearSde lifted(const LinearSde& system, Index degree) {
     }
     return result;
   };
-  std::vector<Matrix> noise = system.noise();
+  std::vector<Matrix> noise = drivers_as_channels(system).noise();
   for (Matrix& channel : noise) channel = lift(channel);
-  return {lift(system.stratonovich_drift()), noise, Calculus::stratonovich};
+  return channels_as_drivers({lift(system.stratonovich_drift()), noise, Calculus::stratonovich}, system.drivers());
 }
 
 /// The bounds of g(p) for an even p ≥ 4, if there are few monomials of degree p/2: it is their mean-square abscissa.
@@ -71,6 +73,9 @@ Bounds even_moment(const LinearSde& system, double p, const Execution& execution
 double rate_of_staying(const LinearSde& given, double p) {
   constexpr Index kMostDimensions = 8;
   const ScaledSystem scaled = scalings(given).front();
+  if (given.has_drivers())
+    return std::max(Excursions(scaled.system, {}, p).rare_peak() * scaled.rate_unit,
+                    given.noise().empty() ? -kInfinity : rate_of_staying(averaged(given), p));
   const Matrix drift = scaled.system.stratonovich_drift();
   const auto rate_in = [&](const Matrix& basis) {
     const auto stretch = [&](const Matrix& a) { return in_basis(a, basis).diagonal().mean(); };
@@ -140,7 +145,7 @@ Index reach_of(const Vector& start, const std::vector<Matrix>& matrices) {
 bool shares_a_subspace(const LinearSde& given) {
   const LinearSde system = scalings(given).front().system;
   const Index n = system.size();
-  std::vector<Matrix> matrices = system.noise();
+  std::vector<Matrix> matrices = drivers_as_channels(system).noise();
   matrices.push_back(system.stratonovich_drift());
   Matrix mixed = Matrix::Zero(n, n);
   double weight = 1;
@@ -167,7 +172,7 @@ bool shares_a_subspace(const LinearSde& given) {
 Bounds range_of(const Computed& one) { return {one.value - one.error, one.value + one.error}; }
 
 void check_top(const KnownExponents& known, Bounds proven, LyapunovSpectrum& spectrum) {
-  for (Index k = 0; !known.spectrum().empty() && k < spectrum.exponents.size(); ++k) {
+  for (Index k = 0; k < std::min(std::ssize(known.spectrum()), spectrum.exponents.size()); ++k) {
     const Computed& exact = known.spectrum()[k];
     if (!hold_to(range_of(exact), spectrum.exponents(k), spectrum.standard_errors(k))) continue;
     spectrum.exponents(k) = exact.value;
@@ -191,8 +196,8 @@ void check_top(const KnownExponents& known, Bounds proven, LyapunovSpectrum& spe
 
 }  // namespace
 
-void check_exponents(const LinearSde& system, const KnownExponents& known, const Execution& execution,
-                     LyapunovSpectrum& spectrum) {
+void check_exponents(const LinearSde& system, const KnownExponents& known, bool prefer_known,
+                     const Execution& execution, LyapunovSpectrum& spectrum) {
   const Bounds second = mean_square_abscissa(system, {1e-7, execution}).bounds;
   // The Stratonovich drift of an Itô system is rounded, by less than this.
   double rounding = 0;
@@ -200,7 +205,7 @@ void check_exponents(const LinearSde& system, const KnownExponents& known, const
     if (system.calculus() == Calculus::ito)
       rounding += 4 * kEpsilon * channel.cwiseProduct(channel.transpose()).cwiseAbs().sum();
   }
-  Bounds top{0.5 * trace_bound(system.stratonovich_drift()) - rounding, 0.5 * second.upper};
+  Bounds top{0.5 * trace_bound(averaged(system).stratonovich_drift()) - rounding, 0.5 * second.upper};
   top.lower = std::max(top.lower, std::min(known.least_top(), top.upper));
   check_top(known, top, spectrum);
   if (spectrum.moments.empty()) return;
@@ -210,7 +215,8 @@ void check_exponents(const LinearSde& system, const KnownExponents& known, const
     top = {std::max(top.lower, spectrum.exponents(0) - error), std::min(top.upper, spectrum.exponents(0) + error)};
   }
   // A population then loses the directions of the slower part for good, though they may carry the moment.
-  const bool may_lose = spectrum.sampled && !system.noise().empty() && shares_a_subspace(system);
+  const bool may_lose =
+      spectrum.sampled && (!system.noise().empty() || !is_deterministic(system)) && shares_a_subspace(system);
   for (MomentExponent& moment : spectrum.moments) {
     const std::optional<Computed> exact = spectrum.sampled ? known.moment(moment.p) : std::nullopt;
     Bounds range = exact ? range_of(*exact) : moment_range(moment.p, top, second, fourth);
@@ -220,7 +226,9 @@ void check_exponents(const LinearSde& system, const KnownExponents& known, const
       range.lower = std::min(std::max(range.lower, known.least_moment(moment.p)), range.upper);
     }
     const bool pinned = range.upper - range.lower < moment.standard_error;
-    if (hold_to(range, moment.rate, moment.standard_error)) {
+    if (pinned && prefer_known) {
+      moment = {moment.p, 0.5 * (range.lower + range.upper), 0.5 * (range.upper - range.lower)};
+    } else if (hold_to(range, moment.rate, moment.standard_error)) {
       moment.corrected = true;
       moment.reliable = pinned;
     } else if (spectrum.sampled && !pinned) {

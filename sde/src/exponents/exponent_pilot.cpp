@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "drivers/path_noise.hpp"
 #include "model/checks.hpp"
 
 namespace noisestab::detail {
@@ -137,10 +138,11 @@ Pilot run_pilot(const WorkingSystem& system, const TimeGrid& grid, const Lyapuno
   const std::int64_t share = options.paths / kTile < 24 ? grid.steps / 24 * (options.paths / kTile) : grid.steps;
   const std::int64_t steps = std::min(grid.steps, std::max(kSteps, share));
   const Index count = options.exponents;
-  NormalSource source({options.seed, options.stream + kStream, 0});
+  const NoiseLaw noise(system, grid.step / 2);
+  PathNoise source(noise, {options.seed, options.stream + kStream, 0});
   std::vector<ScaledTile> vectors;
   for (Index k = 0; k < std::min(count + kNeighbours, system.size()); ++k)
-    vectors.push_back(initial_tile(system.size(), {}, source));
+    vectors.push_back(initial_tile(system.size(), {}, source.normals()));
   Frame fine(system, grid.scheme, grid.step / 2, {vectors.begin(), vectors.begin() + count});
   Frame coarse(system, grid.scheme, grid.step, std::move(vectors));
 

@@ -5,6 +5,7 @@
 
 #include "linalg/schur.hpp"
 #include "model/checks.hpp"
+#include "model/driver_laws.hpp"
 #include "operator/block_form.hpp"
 #include "operator/scaling.hpp"
 #include "proof/verifier.hpp"
@@ -138,6 +139,16 @@ std::optional<Computed> block_moment(const LinearSde& block, double power) {
 }  // namespace
 
 KnownExponents::KnownExponents(const LinearSde& system) {
+  if (system.has_drivers()) {
+    const Matrix drift = averaged(system).stratonovich_drift();
+    least_top_ = 0.5 * trace_bound(drift);
+    const Abscissa twice = is_deterministic(system) ? mean_square_abscissa(system) : Abscissa{};
+    if (twice.verdict == Verdict::inconclusive) return;
+    spectrum_.push_back({0.5 * twice.value, 0.5 * (twice.bounds.upper - twice.bounds.lower)});
+    least_top_ = std::max(least_top_, 0.5 * twice.bounds.lower);
+    if (system.size() == 2) spectrum_.push_back({drift.trace() - spectrum_[0].value, spectrum_[0].error});
+    return;
+  }
   const LinearSde stratonovich(system.stratonovich_drift(), system.noise(), Calculus::stratonovich);
   bool solved = true;
   for (const LinearSde& part : irreducible_parts(stratonovich)) {
@@ -170,6 +181,8 @@ KnownExponents::KnownExponents(const LinearSde& system) {
 std::optional<Computed> KnownExponents::moment(double power) const {
   if (spectrum_.empty()) return std::nullopt;
   if (power == 0) return Computed{};
+  if (blocks_.empty())
+    return power > 0 ? std::optional(Computed{power * spectrum_[0].value, power * spectrum_[0].error}) : std::nullopt;
   // A negative moment is carried by the paths on which x stays small. Those of a deterministic direction follow the top
   // exponent if a start is given, but not if it is random; and blocks interfere.
   if (power < 0)

@@ -9,12 +9,13 @@ namespace noisestab::detail {
 /// What can be said of a system's exponents without sampling.
 ///
 /// The Lyapunov exponents of a block triangular system are those of its diagonal blocks, and g(p) for p > 0 is the
-/// largest of theirs. A block is solved if it has one or two states, or no noise.
+/// largest of theirs. A block is solved if it has one or two states, or no noise. Under drivers, only a periodic
+/// system is: its top exponent is half the mean-square abscissa.
 class KnownExponents {
  public:
   explicit KnownExponents(const LinearSde& system);
 
-  /// All of them from the top; empty unless every block is solved.
+  /// From the top; empty unless every block is solved. A periodic system of more than two states has only the first.
   [[nodiscard]] const std::vector<Computed>& spectrum() const { return spectrum_; }
   /// A lower bound of the top one, from whatever blocks are solved, and from the traces of the others.
   [[nodiscard]] double least_top() const { return least_top_; }

@@ -2,11 +2,13 @@
 
 #include <noisestab/stability/abscissa.hpp>
 
+#include "drivers/path_noise.hpp"
 #include "ensemble/statistics.hpp"
 #include "exponents/exponent_checks.hpp"
 #include "exponents/exponent_pilot.hpp"
 #include "linalg/matrix_functions.hpp"
 #include "model/checks.hpp"
+#include "model/driver_laws.hpp"
 #include "model/given_terms.hpp"
 #include "operator/scaling.hpp"
 #include "runtime/job.hpp"
@@ -35,12 +37,12 @@ struct SpectrumSums {
   std::vector<Moments> changes;
 };
 
-SpectrumSums sample_spectrum_tile(const Stepper& stepper, Index n, const TimeGrid& grid, const LyapunovOptions& options,
-                                  std::int64_t first, Index used, const Tick& tick) {
-  NormalSource source({options.seed, options.stream, first});
+SpectrumSums sample_spectrum_tile(const Stepper& stepper, const NoiseLaw& noise, Index n, const TimeGrid& grid,
+                                  const LyapunovOptions& options, std::int64_t first, Index used, const Tick& tick) {
+  PathNoise source(noise, {options.seed, options.stream, first});
   std::vector<ScaledTile> vectors;
   vectors.reserve(options.exponents);
-  for (Index k = 0; k < options.exponents; ++k) vectors.push_back(initial_tile(n, {}, source));
+  for (Index k = 0; k < options.exponents; ++k) vectors.push_back(initial_tile(n, {}, source.normals()));
   std::vector<Row> squares(vectors.size());
   orthogonalize(vectors, squares, used);
 
@@ -129,9 +131,9 @@ LinearSde in_working_coordinates(const LinearSde& system, const LyapunovOptions&
   const bool plain = options.exponents == 1 && options.moments.empty() && std::ranges::any_of(system.noise(), is_skew);
   if (options.step || plain) return without_additive(system);
   const Vector scales = scalings(system).front().scales;
-  std::vector<Matrix> noise = system.noise();
+  std::vector<Matrix> noise = drivers_as_channels(system).noise();
   for (Matrix& channel : noise) channel = similar(channel, scales);
-  return {similar(system.drift(), scales), std::move(noise), system.calculus()};
+  return channels_as_drivers({similar(system.drift(), scales), std::move(noise), system.calculus()}, system.drivers());
 }
 
 /// The longest step in which no two vectors part so far that the lower one is lost to rounding.
@@ -145,14 +147,15 @@ double longest_step_for_vectors(const WorkingSystem& system, double end_time) {
   for (double step = std::min(8 / (growth.maxCoeff() - growth.minCoeff()), end_time / kIntervals);; step /= 2) {
     double total = parting(step * system.drift);
     for (const Channel& channel : system.channels)
-      total += channel.planes ? 0 : parting(kLargestNormal * std::sqrt(step) * channel.matrix);
+      total +=
+          channel.planes ? 0 : parting(channel.largest_weight(step, kLargestNormal) * std::sqrt(step) * channel.matrix);
     if (total <= kLogOfCondition + std::log(system.size())) return step;
   }
 }
 
 /// The spectrum without any paths, if all that is asked for is known.
 std::optional<LyapunovSpectrum> known_spectrum(const KnownExponents& known, const LyapunovOptions& options) {
-  if (known.spectrum().empty()) return std::nullopt;
+  if (std::ssize(known.spectrum()) < options.exponents) return std::nullopt;
   LyapunovSpectrum result{{}, Vector(options.exponents), Vector(options.exponents)};
   result.sampled = false;
   for (Index k = 0; k < options.exponents; ++k) {
@@ -232,12 +235,13 @@ LyapunovSpectrum sample_lyapunov(const LinearSde& given, const TimeGrid& grid, c
     if (result.sampled)
       throw std::runtime_error("The exponents were planned without paths, but need them here: give a step.");
     result.grid = grid;
-    check_exponents(given, known, pulsing, result);
+    check_exponents(given, known, false, pulsing, result);
     return result;
   }
   const LinearSde system = in_working_coordinates(given, options);
   const WorkingSystem working(system);
   const auto stepper = make_stepper(working, grid.scheme, {grid.step});
+  const NoiseLaw noise(working, grid.step);
   const auto share = [&](std::size_t from, std::size_t to) {
     const auto done = [&](std::size_t parts) {
       return parts == 0 ? 0 : static_cast<double>(parts - 1 + options.exponents);
@@ -249,7 +253,7 @@ LyapunovSpectrum sample_lyapunov(const LinearSde& given, const TimeGrid& grid, c
   LyapunovSpectrum result{grid};
   const auto sums = reduce_tiles<SpectrumSums>(
       options.paths, share(0, 1), [&](std::int64_t first, Index used, SpectrumSums& part, const Tick& tick) {
-        part.merge(sample_spectrum_tile(*stepper, system.size(), grid, options, first, used, tick));
+        part.merge(sample_spectrum_tile(*stepper, noise, system.size(), grid, options, first, used, tick));
       });
   LyapunovOptions piloting = options;
   piloting.execution = share(1, 1);
@@ -260,7 +264,7 @@ LyapunovSpectrum sample_lyapunov(const LinearSde& given, const TimeGrid& grid, c
     moment.standard_error = std::hypot(moment.standard_error, moment.p * bias);
     result.moments.push_back(moment);
   }
-  check_exponents(given, known, pulsing, result);
+  check_exponents(given, known, given.has_drivers() && !options.step, pulsing, result);
   return result;
 }
 

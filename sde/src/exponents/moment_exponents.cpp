@@ -1,6 +1,7 @@
 #include <boost/random/mersenne_twister.hpp>
 #include <boost/random/uniform_01.hpp>
 
+#include "drivers/path_noise.hpp"
 #include "ensemble/statistics.hpp"
 #include "exponents/lyapunov_parts.hpp"
 #include "model/checks.hpp"
@@ -37,10 +38,11 @@ struct BatchSums {
 
 class Population {
  public:
-  Population(Index n, Index size, const PathId& first, double power)
+  Population(const NoiseLaw& noise, Index n, Index size, const PathId& first, double power)
       : size_(size), power_(power), weights_(size), scratch_(n), engine_(generator_state(first)[0]) {
     for (Index at = 0; at < size; at += kTile) {
-      tiles_.push_back(initial_tile(n, {}, sources_.emplace_back(PathId{first.seed, first.stream, first.index + at})));
+      tiles_.push_back(initial_tile(
+          n, {}, sources_.emplace_back(noise, PathId{first.seed, first.stream, first.index + at}).normals()));
     }
   }
 
@@ -69,9 +71,11 @@ class Population {
   [[nodiscard]] double fewest_effective() const { return fewest_effective_; }
 
  private:
-  /// Systematic resampling to unit vectors. A copy goes on with the noise of its own lane.
+  /// Systematic resampling to unit vectors. A copy goes on from its parent's drivers, with the noise of its own lane.
   void resample() {
     const std::vector<ScaledTile> parents = tiles_;
+    std::vector<std::vector<Tile>> drivers(sources_.size());
+    std::ranges::transform(sources_, drivers.begin(), &PathNoise::driver_states);
     const double offset = boost::random::uniform_01<double>()(engine_);
     const double spacing = weights_.mean();
     Index parent = 0;
@@ -84,13 +88,14 @@ class Population {
       for (std::size_t i = 0; i < tile.x.size(); ++i)
         tile.x[i][child % kTile] = factor * parents[parent / kTile].x[i][parent % kTile];
       tile.exponents[child % kTile] = 0;
+      sources_[child / kTile].inherit(child % kTile, drivers[parent / kTile], parent % kTile);
     }
   }
 
   Index size_;
   double power_;
   std::vector<ScaledTile> tiles_;
-  std::vector<NormalSource> sources_;
+  std::vector<PathNoise> sources_;
   std::vector<Row> squares_;
   Vector weights_;
   Scratch scratch_;
@@ -106,7 +111,9 @@ double parting_time(const WorkingSystem& system, double power) {
   const Vector drift = symmetric_eigenvalues(0.5 * plus_transpose(system.drift));
   double rate = 0.5 * std::abs(power) * (drift.maxCoeff() - drift.minCoeff());
   for (const Channel& channel : system.channels) {
-    rate += std::pow(power * max_abs(symmetric_eigenvalues(plus_transpose(channel.matrix))), 2);
+    const double stretch = std::abs(power) * max_abs(symmetric_eigenvalues(plus_transpose(channel.matrix)));
+    rate += std::pow(channel.white * stretch, 2) +
+            std::min(channel.typical * stretch, std::pow(std::min(channel.in_the_long_run, 1e100) * stretch, 2));
   }
   return 1 / rate;
 }
@@ -120,9 +127,10 @@ MomentExponent moment_exponent(const WorkingSystem& system, const Stepper& stepp
       static_cast<std::int64_t>(std::clamp(parting_time(system, power) / grid.step, 1.0, static_cast<double>(steps)));
   const Index batches = (grid.records - burn_in_records(options)) / kRecordsPerBatch;
 
+  const NoiseLaw noise(system, grid.step);
   const auto run_population = [&](Index index, const Tick& tick) {
     const Index size = (options.paths + index) / populations;
-    Population population(system.size(), size,
+    Population population(noise, system.size(), size,
                           {options.seed, options.stream + ((which + 1) << 40), index * kLargestPopulation}, power);
     Vector log_moments = Vector::Zero(grid.records + 1);
     for (Index record = 1; record <= grid.records; ++record) {

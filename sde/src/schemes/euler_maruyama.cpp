@@ -30,7 +30,51 @@ class EulerMaruyama final : public ExplicitStepper {
   PackedMatrix flow_;
 };
 
+/// The same under one channel, in a basis in which that only mixes the two states of each plane.
+class PlanarEuler final : public ExplicitStepper {
+ public:
+  /// `drift` is hA. An empty basis is the identity.
+  PlanarEuler(const WorkingSystem& system, const Matrix& drift, StepSize size, const Eigenbasis& basis)
+      : ExplicitStepper(system, drift, size), into_(basis.inverse), out_of_(basis.basis) {
+    const auto moved = [&](const Matrix& a) { return into_.empty() ? a : basis.into(a); };
+    into_own_basis = basis.inverse;
+    flow_ = identity_plus(moved(drift));
+    const Matrix channel = moved(std::sqrt(size.step) * system.channels[0].matrix);
+    for (Index row = 0; row < system.size(); ++row) {
+      for (Index col = row / 2 * 2; col < std::min(row / 2 * 2 + 2, system.size()); ++col)
+        blocks_.push_back(channel(row, col));
+    }
+  }
+
+  void advance(Tile& x, std::span<const Row> increments, Index steps, bool opens, bool closes,
+               Scratch& scratch) const override {
+    if (opens) into_.apply(kernels_, x, scratch.first);
+    for (Index step = 0; step < steps; ++step) {
+      kernels_.multiply_and_mix(std::ssize(x), flow_.data(), lanes(x), blocks_.data(), increments[step].data(),
+                                lanes(scratch.first));
+      x.swap(scratch.first);
+    }
+    if (closes) out_of_.apply(kernels_, x, scratch.first);
+  }
+
+ private:
+  PackedMatrix into_;
+  PackedMatrix out_of_;
+  PackedMatrix flow_;
+  std::vector<double> blocks_;
+};
+
 std::unique_ptr<Stepper> euler_stepper(const WorkingSystem& system, StepSize size) {
+  if (system.channels.size() == 1 && !system.channels[0].is_leading() && !size.general) {
+    const Channel& channel = system.channels[0];
+    const Matrix drift = size.step * system.ito_drift();
+    if (system.size() <= 2 || channel.matrix.isDiagonal(0))
+      return std::make_unique<PlanarEuler>(system, drift, size, Eigenbasis{});
+    // A few entries cost less than the blocks.
+    const bool sparse = (channel.matrix.array() != 0).count() <= system.size();
+    if (const auto basis = sparse ? std::nullopt : planar_basis(channel))
+      return std::make_unique<PlanarEuler>(system, drift, size, *basis);
+  }
   return std::make_unique<EulerMaruyama>(system, size);
 }
 

@@ -5,18 +5,20 @@
 namespace noisestab::detail {
 
 ExplicitStepper::ExplicitStepper(const WorkingSystem& system, const Matrix& drift, StepSize size)
-    : channels_(channel_products(system, 1, size.step)) {
+    : channels_(channel_products(system, 1, size)) {
   double reach = norm_bound(drift);
   for (const Channel& channel : system.channels)
-    reach += size.largest_increment * std::sqrt(size.step) * norm_bound(channel.matrix);
+    reach +=
+        channel.largest_weight(size.step, size.largest_increment) * std::sqrt(size.step) * norm_bound(channel.matrix);
   // A large step can also shrink a path by any factor, though hardly below the rounding error.
   constexpr double kLogOfRoundoff = 40;
   safe_steps = safe_steps_for(reach < 0.5 ? 2 * reach : kLogOfRoundoff + 2 * std::log1p(reach));
 }
 
-ExplicitStepper::Channels ExplicitStepper::channel_products(const WorkingSystem& system, double factor, double step) {
+ExplicitStepper::Channels ExplicitStepper::channel_products(const WorkingSystem& system, double factor, StepSize size) {
   Channels products;
-  for (const Channel& channel : system.channels) products.emplace_back(channel, factor * std::sqrt(step));
+  for (const Channel& channel : system.channels)
+    products.emplace_back(channel, factor * std::sqrt(size.step), size.general);
   return products;
 }
 

@@ -15,7 +15,7 @@ class ExplicitStepper : public Stepper {
   ExplicitStepper(const WorkingSystem& system, const Matrix& drift, StepSize size);
 
   /// For the products with `factor` times B.
-  [[nodiscard]] static Channels channel_products(const WorkingSystem& system, double factor, double step);
+  [[nodiscard]] static Channels channel_products(const WorkingSystem& system, double factor, StepSize size);
   [[nodiscard]] static PackedMatrix identity_plus(const Matrix& matrix);
 
   /// y = base + Bz

@@ -25,7 +25,7 @@ class Heun final : public ExplicitStepper {
       : ExplicitStepper(system, drift, size),
         drift_(drift),
         half_flow_(identity_plus(0.5 * drift)),
-        half_channels_(channel_products(system, 0.5, size.step)) {}
+        half_channels_(channel_products(system, 0.5, size)) {}
 
   Row ones_ = filled_row(1);
   PackedMatrix drift_;

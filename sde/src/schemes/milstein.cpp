@@ -22,7 +22,7 @@ class Milstein final : public ExplicitStepper {
   Milstein(const WorkingSystem& system, const Matrix& drift, StepSize size)
       : ExplicitStepper(system, drift, size),
         flow_(identity_plus(drift)),
-        half_channels_(channel_products(system, 0.5, size.step)) {}
+        half_channels_(channel_products(system, 0.5, size)) {}
 
   PackedMatrix flow_;
   Channels half_channels_;

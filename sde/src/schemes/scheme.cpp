@@ -1,5 +1,6 @@
 #include "schemes/scheme.hpp"
 
+#include "model/driver_laws.hpp"
 #include "runtime/parallel.hpp"
 
 namespace noisestab {
@@ -27,6 +28,18 @@ std::unique_ptr<detail::Stepper> detail::make_stepper(const WorkingSystem& syste
 
 SchemeOrder scheme_order(const LinearSde& system, Scheme scheme) {
   const detail::SerialBlas serial;
+  if (system.has_drivers()) {
+    // No driver is rougher than white noise.
+    std::vector<Matrix> channels = system.noise();
+    for (const Driver& driver : system.drivers())
+      std::ranges::move(detail::centred_matrices(driver), std::back_inserter(channels));
+    SchemeOrder order = scheme_order(
+        {detail::averaged(system).stratonovich_drift(), std::move(channels), Calculus::stratonovich, system.additive()},
+        scheme);
+    if (std::ranges::any_of(system.drivers(), [](const Driver& driver) { return driver.phase_noise > 0; }))
+      order = {std::min(order.strong, 1.0), std::min(order.weak, 2.0), order.channels_commute};
+    return order;
+  }
   const Matrix drift = system.stratonovich_drift();
   detail::CommutingNoise noise;
   for (const Matrix& channel : system.noise()) {

@@ -66,8 +66,11 @@ std::unique_ptr<Stepper> splitting_stepper(const WorkingSystem& system, StepSize
   std::vector<ChannelExponential> channels;
   channels.reserve(system.channels.size());
   for (const Channel& channel : system.channels)
-    channels.emplace_back(channel, std::sqrt(size.step), size.largest_increment);
-  return std::make_unique<Splitting>(system.drift, size, std::move(channels));
+    channels.emplace_back(channel, std::sqrt(size.step), channel.largest_weight(size.step, size.largest_increment),
+                          size.general);
+  // The drift's flow absorbs the change to the eigenvectors of a lone channel.
+  const std::optional<Eigenbasis> basis = channels.size() == 1 ? channels[0].give_up_basis() : std::nullopt;
+  return std::make_unique<Splitting>(system.drift, size, std::move(channels), basis);
 }
 
 AdditiveTerms splitting_additive(const WorkingSystem& system, const Matrix& additive, double step) {
@@ -84,19 +87,28 @@ SchemeOrder splitting_order(CommutingNoise noise) {
 
 }  // namespace
 
-DriftFlow::DriftFlow(const Matrix& drift, StepSize size) {
+DriftFlow::DriftFlow(const Matrix& drift, StepSize size, const std::optional<Eigenbasis>& basis) {
   Matrix generator = 0.5 * size.step * drift;
   if (!size.true_scale && norm_bound(generator) > 8) {
     half_exponent = std::trunc(eigenvalues(generator).real().maxCoeff() / std::numbers::ln2);
     generator.diagonal().array() -= half_exponent * std::numbers::ln2;
   }
-  half = PackedMatrix(expm(generator));
-  whole = PackedMatrix(expm(2 * generator));
+  const Matrix half = expm(generator);
+  opening = PackedMatrix(basis ? basis->inverse * half : half);
+  closing = PackedMatrix(basis ? half * basis->basis : half);
+  if (basis && norm_bound(generator) < 1) {
+    // The identity stays out of the change of basis, which would round it.
+    whole = PackedMatrix(Matrix::Identity(drift.rows(), drift.cols()) + basis->into(expm1(2 * generator)));
+  } else {
+    whole = PackedMatrix(basis ? basis->into(expm(2 * generator)) : expm(2 * generator));
+  }
   growth = norm_bound(plus_transpose(generator));
 }
 
-Splitting::Splitting(const Matrix& drift, StepSize size, std::vector<ChannelExponential> channels)
-    : flow_(drift, size), channels_(std::move(channels)) {
+Splitting::Splitting(const Matrix& drift, StepSize size, std::vector<ChannelExponential> channels,
+                     const std::optional<Eigenbasis>& basis)
+    : flow_(drift, size, basis), channels_(std::move(channels)) {
+  if (basis) into_own_basis = basis->inverse;
   double growth = flow_.growth;
   for (const ChannelExponential& channel : channels_) growth += channel.growth();
   exponent = 2 * flow_.half_exponent;
@@ -105,7 +117,7 @@ Splitting::Splitting(const Matrix& drift, StepSize size, std::vector<ChannelExpo
 
 void Splitting::advance(Tile& x, std::span<const Row> increments, Index steps, bool opens, bool closes,
                         Scratch& scratch) const {
-  if (opens) flow_.half.apply(kernels_, x, scratch.first);
+  if (opens) flow_.opening.apply(kernels_, x, scratch.first);
   Index done = 0;
   if (processes == 1 && channels_[0].is_leading() && std::ssize(x) <= kLargestSmall) {
     done = closes ? steps - 1 : steps;

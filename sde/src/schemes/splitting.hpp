@@ -1,14 +1,17 @@
 #pragma once
 
 #include "schemes/stepper.hpp"
+#include "simd/channel_exponential.hpp"
 
 namespace noisestab::detail {
 
 /// exp(A·step/2) and its square, less a power of two for each half step that keeps them in range.
 struct DriftFlow {
-  DriftFlow(const Matrix& drift, StepSize size);
+  /// With a basis, the state is in its coordinates from the opening half step to the closing one.
+  DriftFlow(const Matrix& drift, StepSize size, const std::optional<Eigenbasis>& basis);
 
-  PackedMatrix half;
+  PackedMatrix opening;
+  PackedMatrix closing;
   PackedMatrix whole;
   double half_exponent = 0;
   /// A bound of |log| of the factor by which `whole` changes a norm.
@@ -18,8 +21,9 @@ struct DriftFlow {
 /// x ← exp(Ah/2) Π exp(Nₖwₖ) exp(Ah/2) x, with the Stratonovich drift.
 class Splitting final : public Stepper {
  public:
-  /// With the exponentials of the system's channels, in their order.
-  Splitting(const Matrix& drift, StepSize size, std::vector<ChannelExponential> channels);
+  /// With the exponentials of the system's channels, in their order, and the basis that they expect.
+  Splitting(const Matrix& drift, StepSize size, std::vector<ChannelExponential> channels,
+            const std::optional<Eigenbasis>& basis = {});
 
   void advance(Tile& x, std::span<const Row> increments, Index steps, bool opens, bool closes,
                Scratch& scratch) const override;
@@ -29,10 +33,10 @@ class Splitting final : public Stepper {
   template <class Middle>
   void advance_with(Tile& x, Index steps, bool opens, bool closes, Scratch& scratch, const Middle& middle) const {
     // Neighbouring half steps of the drift merge into one product.
-    if (opens) flow_.half.apply(kernels_, x, scratch.first);
+    if (opens) flow_.opening.apply(kernels_, x, scratch.first);
     for (Index step = 0; step < steps; ++step) {
       middle(step);
-      (closes && step + 1 == steps ? flow_.half : flow_.whole).apply(kernels_, x, scratch.first);
+      (closes && step + 1 == steps ? flow_.closing : flow_.whole).apply(kernels_, x, scratch.first);
     }
   }
 

@@ -31,6 +31,8 @@ class Stepper {
   double exponent = 0;
   /// So many steps can follow each other without overflow.
   Index safe_steps = 1;
+  /// Within a stretch, x holds this times the state; empty for the identity.
+  Matrix into_own_basis;
 };
 
 /// The length of a step, and what its increments can be.
@@ -40,6 +42,8 @@ struct StepSize {
   double largest_increment = kLargestNormal;
   /// Whether the stepper must keep its `exponent` at 0, as it must if something is added to the state.
   bool true_scale = false;
+  /// Whether it must pass over the structure of the channels. That is slow, and what the quick ways are held to.
+  bool general = false;
 };
 
 /// Steps that change a norm by at most e^growth each stay far from overflow this long.

@@ -7,6 +7,7 @@
 #include <hwy/foreach_target.h>
 #include <hwy/highway.h>
 
+#include "simd/channel_kernels-inl.hpp"
 #include "simd/small_steps-inl.hpp"
 
 HWY_BEFORE_NAMESPACE();
@@ -48,6 +49,24 @@ struct AddTurn {
     const Reals angle = all(frequencies[plane]) * load(w + lane);
     store(subtract_product(first, angle, load(z + at + kTile)), y + at);
     store(add_product(second, angle, load(z + at)), y + at + kTile);
+  }
+};
+
+struct AddBlocks {
+  const double* blocks;
+  const double* w;
+  const double* z;
+  double* y;
+
+  HWY_INLINE void row(const Reals& sum, Size at, Size lane) const {
+    store(add_product(sum, all(blocks[2 * (at / kTile)]), load(w + lane) * load(z + at)), y + at);
+  }
+  HWY_INLINE void plane(const Reals& first, const Reals& second, Size at, Size plane, Size lane) const {
+    const double* block = blocks + 4 * plane;
+    const Reals upper = load(w + lane) * load(z + at);
+    const Reals lower = load(w + lane) * load(z + at + kTile);
+    store(add_product(add_product(first, all(block[0]), upper), all(block[1]), lower), y + at);
+    store(add_product(add_product(second, all(block[2]), upper), all(block[3]), lower), y + at + kTile);
   }
 };
 
@@ -109,6 +128,10 @@ void add_weighted_product(Size n, const double* matrix, const double* w, const d
 void multiply_and_turn(Size n, const double* matrix, const double* x, const double* frequencies, const double* w,
                        const double* z, double* y) {
   product(n, matrix, x, AddTurn{frequencies, w, z, y});
+}
+
+void multiply_and_mix(Size n, const double* matrix, const double* x, const double* blocks, const double* w, double* y) {
+  product(n, matrix, x, AddBlocks{blocks, w, x, y});
 }
 
 void euler_steps(Size n, const double* matrix, const double* frequencies, const double* w, Size steps, double* x,
@@ -189,10 +212,49 @@ void dot(Size n, const double* x, const double* y, double* result) {
   }
 }
 
+/// Ornstein–Uhlenbeck noise keeps its one state in the registers.
+HWY_INLINE void recur_scalar(const double* matrix, const double* v, Size steps, double* z, double* outputs,
+                             Size stride) {
+  for (Size lane = 0; lane < kTile; lane += kGroupLanes) {
+    Reals state = load(z + lane);
+    for (Size step = 0; step < steps; ++step) {
+      const Reals first = load(v + 2 * step * kTile + lane);
+      const Reals second = load(v + (2 * step + 1) * kTile + lane);
+      const auto row = [&](const double* entries) HWY_ATTR {
+        return add_product(add_product(all(entries[1]) * first, all(entries[2]), second), all(entries[0]), state);
+      };
+      store(row(matrix + 3), outputs + step * stride * kTile + lane);
+      state = row(matrix);
+    }
+    store(state, z + lane);
+  }
+}
+
+void recur(Size states, Size inputs, const double* matrix, const double* v, Size steps, double* z, double* outputs,
+           Size stride) {
+  if (states == 1 && inputs == 2) return recur_scalar(matrix, v, steps, z, outputs, stride);
+  Reals next[kMostRecurring + 1];
+  for (Size step = 0; step < steps; ++step) {
+    for (Size lane = 0; lane < kTile; lane += kGroupLanes) {
+      const double* entry = matrix;
+      for (Size row = 0; row <= states; ++row) {
+        Reals sum = all(0.0);
+        for (Size k = 0; k < states; ++k) sum = add_product(sum, all(*entry++), load(z + k * kTile + lane));
+        for (Size k = 0; k < inputs; ++k)
+          sum = add_product(sum, all(*entry++), load(v + (step * inputs + k) * kTile + lane));
+        next[row] = sum;
+      }
+      for (Size row = 0; row < states; ++row) store(next[row], z + row * kTile + lane);
+      store(next[states], outputs + step * stride * kTile + lane);
+    }
+  }
+}
+
 const Kernels* kernel_table() {
   static const Kernels table{multiply,
                              add_weighted_product,
                              multiply_and_turn,
+                             multiply_and_mix,
                              add_turn,
                              rotate,
                              euler_steps,
@@ -201,6 +263,10 @@ const Kernels* kernel_table() {
                              add_multiple,
                              add_columns,
                              dot,
+                             recur,
+                             add_factors,
+                             spiral_factors,
+                             spiral_rows,
                              HWY_TARGET == HWY_AVX3 ? "AVX-512" : hwy::TargetName(HWY_TARGET)};
   return &table;
 }

@@ -18,12 +18,43 @@ inline constexpr double kLargestNormal = 8.5;
 /// Up to this size a state fits in the registers.
 inline constexpr std::ptrdiff_t kLargestSmall = 8;
 
+/// The most states of a linear recursion.
+inline constexpr std::ptrdiff_t kMostRecurring = 16;
+
 /// The frequencies of one or more planes.
 struct Turns {
   std::ptrdiff_t planes;
   const double* frequencies;
   /// They are f, 2f, 3f, ..., so one sine and cosine give all.
   bool harmonic;
+};
+
+/// Functions f(w), one for each real eigenvalue λ of a channel and one for each conjugate pair. Each is a polynomial in
+/// w/2^doublings, which f ← f·(keep + rate·f) then doubles. So it is exp(λw), or (exp(λw) − 1)/λ.
+struct Spirals {
+  std::ptrdiff_t singles;
+  std::ptrdiff_t pairs;
+  /// An even number. Each function has so many coefficients from the highest power down, and then its rate. A pair has
+  /// those of its real part, and then those of its imaginary part.
+  std::ptrdiff_t terms;
+  const double* coefficients;
+  std::ptrdiff_t doublings;
+  double keep;
+  /// Whether the first function serves all singles.
+  bool common;
+};
+
+/// Sparse vectors c₁, b₁, c₂, b₂, ..., one after the other. They stand for Σ bₖcₖᵀ.
+struct SparseFactors {
+  struct Entry {
+    /// Of its row, in a tile.
+    std::ptrdiff_t offset;
+    double value;
+  };
+  std::ptrdiff_t rank;
+  /// Where each begins, and then where the last ends. None is empty.
+  const std::ptrdiff_t* starts;
+  const Entry* entries;
 };
 
 /// In the comments, M is a packed n×n matrix, w a row of weights, and Ω turns the planes of the rows (0, 1), (2, 3),
@@ -38,6 +69,9 @@ struct Kernels {
   /// y = Mx + w ⊙ Ωz
   void (*multiply_and_turn)(Size n, const double* matrix, const double* x, const double* frequencies, const double* w,
                             const double* z, double* y);
+  /// y = Mx + w ⊙ Dx, where D has a 2×2 block for each plane, stored row by row, and then one entry if n is odd.
+  void (*multiply_and_mix)(Size n, const double* matrix, const double* x, const double* blocks, const double* w,
+                           double* y);
   /// y = base + w ⊙ Ωx
   void (*add_turn)(Size n, const double* frequencies, const double* w, const double* x, const double* base, double* y);
   /// x ← exp(π w ⊙ Ω) x
@@ -58,6 +92,18 @@ struct Kernels {
   void (*add_columns)(Size n, Size columns, const double* matrix, const double* w, const double* v, double* x);
   /// The row of dot products xᵀy.
   void (*dot)(Size n, const double* x, const double* y, double* result);
+
+  /// Many steps of (z, output) ← M(z, v), for an M that is stored row by row, and `inputs` new rows of v in each step.
+  /// The outputs are `stride` rows apart.
+  void (*recur)(Size states, Size inputs, const double* matrix, const double* v, Size steps, double* z, double* outputs,
+                Size stride);
+
+  /// y += w ⊙ Σ bₖcₖᵀz
+  void (*add_factors)(const SparseFactors& factors, const double* w, const double* z, double* y);
+  /// x += bₖ·fₖ(w)·cₖᵀx for each k in turn; the last terms go in pairs.
+  void (*spiral_factors)(const SparseFactors& factors, const Spirals& spirals, const double* w, double* x);
+  /// Multiplies the row at each offset by its fₖ(w). A pair's function turns that row and the next.
+  void (*spiral_rows)(const Size* offsets, const Spirals& spirals, const double* w, double* x);
 
   const char* instruction_set;
 };

@@ -4,9 +4,11 @@
 #include <noisestab/sde/stepping.hpp>
 
 #include "model/checks.hpp"
+#include "model/driver_laws.hpp"
 #include "runtime/parallel.hpp"
 #include "runtime/planned_runs.hpp"
 #include "simd/kernels.hpp"
+#include "steps/driven_steps.hpp"
 #include "steps/scheme_rate.hpp"
 #include "steps/step_choice.hpp"
 #include "steps/step_limits.hpp"
@@ -75,6 +77,53 @@ double steps_for_variance(double steps, const LinearSde& system, double abscissa
   return steps;
 }
 
+/// The error that a step may make in the rate without a warning.
+double allowed_error(double least_size, double tolerance, const StepOptions& options) {
+  return std::max({0.02 * least_size, 0.05 / options.end_time, options.step ? 0 : tolerance});
+}
+
+TimeGrid grid_of(double steps_per_record, Index records, const LinearSde& system, const StepOptions& options) {
+  const double steps = steps_per_record * static_cast<double>(records);
+  if (steps > kMostSteps) {
+    throw std::invalid_argument(
+        fmt::format("A path would take more than {:g} steps: {}, or a shorter end_time.", kMostSteps,
+                    options.step ? "choose a larger step" : "choose the splitting scheme, a larger tolerance"));
+  }
+  TimeGrid grid{options.end_time, options.scheme, options.end_time / steps, static_cast<std::int64_t>(steps), records};
+  grid.order = scheme_order(system, options.scheme);
+  return grid;
+}
+
+TimeGrid plan_driven_grid(const LinearSde& system, const StepOptions& options, Index records, double longest) {
+  const double interval = options.end_time / static_cast<double>(records);
+  const detail::DrivenSteps driven(system, options.execution);
+  const Abscissa& exact = driven.abscissa();
+  const double least_size = std::max({0.0, exact.bounds.lower, -exact.bounds.upper});
+  const double tolerance = options.tolerance.value_or(detail::default_tolerance(least_size, options.end_time));
+  double steps = steps_to_cover(interval, options.step.value_or(std::min(longest, driven.longest())));
+  while (!options.step && steps <= kMostSteps) {
+    double ratio = driven.likely_error(options.scheme, interval / steps) / tolerance;
+    if (ratio <= 1) ratio = driven.likely_error(options.scheme, interval / (2 * steps)) / tolerance;
+    if (ratio <= 1) break;
+    steps = more_steps(steps, ratio);
+  }
+  if (!options.step && system.has_additive()) {
+    const LinearSde average = detail::averaged(system);
+    const double own = mean_square_abscissa(average, {1e-3, options.execution}).value;
+    const double ratio = std::max(std::abs(own), 1 / options.end_time) / std::max(least_size, 1 / options.end_time);
+    steps = steps_for_variance(steps, average, own, options, records, ratio * tolerance);
+  }
+  TimeGrid grid = grid_of(steps, records, system, options);
+  const double allowed = allowed_error(least_size, tolerance, options);
+  grid.scheme_abscissa = driven.rate(options.scheme, grid.step);
+  grid.step_too_large = std::abs(grid.scheme_abscissa - exact.value) > allowed;
+  const bool judged = std::isfinite(exact.bounds.upper) && (!options.step || grid.step_too_large ||
+                                                            driven.likely_error(options.scheme, grid.step) <= allowed);
+  grid.mean_square_abscissa = judged ? exact.value : detail::kNaN;
+  if (!judged) grid.scheme_abscissa = detail::kNaN;
+  return grid;
+}
+
 }  // namespace
 
 double scheme_variance_error(const LinearSde& system, const TimeGrid& grid) {
@@ -82,15 +131,17 @@ double scheme_variance_error(const LinearSde& system, const TimeGrid& grid) {
   const detail::SerialBlas serial;
   detail::require_positive("step", grid.step);
   detail::require_positive("end_time", grid.end_time);
-  const double abscissa = std::isnan(grid.mean_square_abscissa)
-                              ? mean_square_abscissa(system, {.tolerance = 1e-3}).value
+  const LinearSde average = detail::averaged(system);
+  const double abscissa = std::isnan(grid.mean_square_abscissa) || system.has_drivers()
+                              ? mean_square_abscissa(average, {.tolerance = 1e-3}).value
                               : grid.mean_square_abscissa;
-  return detail::VarianceCheck(system, abscissa, grid.end_time, grid.records, {}).error(grid.scheme, grid.step);
+  return detail::VarianceCheck(average, abscissa, grid.end_time, grid.records, {}).error(grid.scheme, grid.step);
 }
 
 double scheme_abscissa(const LinearSde& system, Scheme scheme, double step) {
   const detail::SerialBlas serial;
   detail::require_positive("step", step);
+  if (system.has_drivers()) return detail::DrivenSteps(system, {}).rate(scheme, step);
   return detail::SchemeRates(system, Execution{}).rate(scheme, step);
 }
 
@@ -112,6 +163,7 @@ TimeGrid detail::plan_grid(const LinearSde& system, const StepOptions& options, 
   const double fewest = options.step ? steps_to_cover(options.end_time, *options.step) : kDefaultRecords;
   const Index records = options.records.value_or(static_cast<Index>(std::min<double>(fewest, kDefaultRecords)));
   const double interval = options.end_time / static_cast<double>(records);
+  if (system.has_drivers()) return plan_driven_grid(system, options, records, longest);
   const detail::SchemeRates rates(system, options.execution);
   const double tolerance = options.tolerance.value_or(default_tolerance(rates.least_size(), options.end_time));
   double steps = options.step
@@ -119,21 +171,13 @@ TimeGrid detail::plan_grid(const LinearSde& system, const StepOptions& options, 
                      : automatic_steps(longest, rates, {system, rates, options, records}, options, interval, tolerance);
   if (!options.step && system.has_additive())
     steps = steps_for_variance(steps, system, rates.exact(), options, records, tolerance);
-  steps *= static_cast<double>(records);
-  if (steps > kMostSteps) {
-    throw std::invalid_argument(
-        fmt::format("A path would take more than {:g} steps: {}, or a shorter end_time.", kMostSteps,
-                    options.step ? "choose a larger step" : "choose the splitting scheme, a larger tolerance"));
-  }
-
-  TimeGrid grid{options.end_time, options.scheme, options.end_time / steps, static_cast<std::int64_t>(steps), records};
+  TimeGrid grid = grid_of(steps, records, system, options);
   grid.scheme_abscissa = rates.rate(options.scheme, grid.step);
-  const double allowed = std::max({0.02 * rates.least_size(), 0.05 / options.end_time, options.step ? 0 : tolerance});
+  const double allowed = allowed_error(rates.least_size(), tolerance, options);
   const bool known = rates.is_known_to(std::max(tolerance, 0.05 * allowed));
   grid.mean_square_abscissa = known ? rates.exact() : kNaN;
   if (!known) grid.scheme_abscissa = kNaN;
   grid.step_too_large = known && !(std::abs(grid.scheme_abscissa - rates.exact()) <= allowed);
-  grid.order = scheme_order(system, options.scheme);
   return grid;
 }
 

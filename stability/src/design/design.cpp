@@ -6,6 +6,7 @@
 #include "design/plants.hpp"
 #include "linalg/decompositions.hpp"
 #include "model/checks.hpp"
+#include "model/driver_laws.hpp"
 #include "model/given_terms.hpp"
 #include "runtime/parallel.hpp"
 
@@ -46,6 +47,21 @@ Design::Design(std::vector<LinearSde> plants, StabilizerKind kind, std::vector<M
 
 bool Design::is_skew() const { return std::all_of(matrices_.begin(), matrices_.end(), detail::is_skew); }
 
+Design Design::with_driver(const StabilizerDriver& driver) const {
+  if (kind_ == StabilizerKind::rotation)
+    throw std::invalid_argument("A rotation is constant, so it takes no driver: give the driver to a noise.");
+  if (driver.kind == DriverKind::filter || driver.kind == DriverKind::markov)
+    throw std::invalid_argument("A stabilizer's driver must be Ornstein–Uhlenbeck, telegraph or harmonic.");
+  if (driver.kind != DriverKind::harmonic)
+    detail::require_positive("The driver's correlation_time", driver.correlation_time);
+  Design result = *this;
+  result.driver_ = driver;
+  for (std::size_t plant = 0; plant < plants_.size(); ++plant) (void)result.system(plant, 1);
+  return result;
+}
+
+bool Design::has_drivers() const { return driver_ || std::ranges::any_of(plants_, &LinearSde::has_drivers); }
+
 LinearSde Design::system(std::size_t plant, double gain) const {
   if (plant >= plants_.size()) {
     throw std::invalid_argument(
@@ -54,6 +70,19 @@ LinearSde Design::system(std::size_t plant, double gain) const {
   detail::require_nonnegative("The gain", gain);
   const LinearSde& own = plants_[plant];
   if (gain == 0) return own;
+  std::vector<Driver> drivers = own.drivers();
+  if (const std::optional<StabilizerDriver>& driver = driver_) {
+    const bool harmonic = driver->kind == DriverKind::harmonic;
+    for (const Matrix& matrix : matrices_) {
+      drivers.push_back({driver->kind,
+                         {matrix},
+                         harmonic ? 0 : gain / std::sqrt(2 * driver->correlation_time),
+                         driver->correlation_time,
+                         harmonic ? gain : 0,
+                         driver->frequency});
+    }
+    return own.with_drivers(std::move(drivers));
+  }
   // The gain's power of two goes into the matrix, which that does not round.
   const double power = std::ldexp(1.0, std::ilogb(gain));
   const auto term = [&](const Matrix& matrix) {
@@ -62,16 +91,18 @@ LinearSde Design::system(std::size_t plant, double gain) const {
   detail::GivenTerms given = detail::GivenTerms::from(own);
   if (kind_ == StabilizerKind::rotation) {
     given.drift.push_back(term(matrices_[0]));
-    return std::move(given).attached_to(
-        {own.drift() + gain * matrices_[0], own.noise(), own.calculus(), own.additive()});
+    return std::move(given)
+        .attached_to({own.drift() + gain * matrices_[0], own.noise(), own.calculus(), own.additive()})
+        .with_drivers(std::move(drivers));
   }
   std::vector<Matrix> noise = own.noise();
   for (const Matrix& matrix : matrices_) {
     noise.emplace_back(gain * matrix);
     given.noise.push_back(term(matrix));
   }
-  return std::move(given).attached_to(
-      {own.stratonovich_drift(), std::move(noise), Calculus::stratonovich, own.additive()});
+  return std::move(given)
+      .attached_to({own.stratonovich_drift(), std::move(noise), Calculus::stratonovich, own.additive()})
+      .with_drivers(std::move(drivers));
 }
 
 double Design::norm(double gain) const {
@@ -91,13 +122,14 @@ Index Design::rank() const {
 
 double large_gain_limit(const LinearSde& plant) {
   const detail::SerialBlas serial;
+  detail::require_no_drivers(plant, "large_gain_limit");
   return 2 * detail::energy_form(plant).diagonal().mean();
 }
 
 double default_target(const std::vector<LinearSde>& plants) {
   detail::require_plants(plants);
   double target = -detail::kInfinity;
-  for (const LinearSde& plant : plants) target = std::max(target, plant.drift().diagonal().mean());
+  for (const LinearSde& plant : plants) target = std::max(target, detail::averaged(plant).drift().diagonal().mean());
   return target;
 }
 

@@ -10,6 +10,7 @@
 #include "linalg/random_matrices.hpp"
 #include "modal/modal_parts.hpp"
 #include "model/checks.hpp"
+#include "model/driver_laws.hpp"
 #include "runtime/job.hpp"
 
 namespace noisestab {
@@ -106,9 +107,14 @@ void require_designable(const std::vector<LinearSde>& plants, StabilizerKind kin
   detail::require_negative_traces(plants);
 }
 
-std::vector<Matrix> stabilizer_matrices(const std::vector<LinearSde>& plants, StabilizerKind kind,
+std::vector<Matrix> stabilizer_matrices(std::vector<LinearSde> plants, StabilizerKind kind,
                                         const DesignOptions& options) {
   const detail::SerialBlas serial;
+  for (LinearSde& plant : plants) {
+    if (options.structure == Structure::modal) detail::require_no_drivers(plant, "The modal structure");
+    if (options.structure == Structure::triangular) detail::require_no_drivers(plant, "The triangular structure");
+    if (plant.has_drivers()) plant = detail::averaged(plant);
+  }
   require_designable(plants, kind, options);
   if (options.structure == Structure::triangular) return {triangular_rotation(plants[0].drift())};
 

@@ -2,7 +2,9 @@
 
 #include <algorithm>
 
+#include "gain/driven_scan.hpp"
 #include "gain/gain_pencil.hpp"
+#include "model/driver_laws.hpp"
 
 namespace noisestab::detail {
 namespace {
@@ -56,7 +58,8 @@ std::vector<Design> in_both_scalings(const Design& design) {
 GainGrid make_grid(const Design& design, Index n) {
   double rate = 0;
   for (const LinearSde& plant : design.plants()) {
-    double own = norm_bound(plant.drift());
+    double own = norm_bound(averaged(plant).drift());
+    for (const Driver& driver : plant.drivers()) own += effective_strength(driver);
     for (const Matrix& channel : plant.noise()) own += std::pow(norm_bound(channel), 2);
     rate = std::max(rate, own);
   }
@@ -77,9 +80,13 @@ GainGrid make_grid(const Design& design, Index n) {
 }
 
 RateCurve& GainScan::scan(const GainGrid& grid, const std::vector<double>& extra_gains) {
+  complete_ = grid.origin == 0;
+  if (design_.has_drivers()) {
+    scan_under_drivers(design_, grid, size_, extra_gains, curve_);
+    return curve_;
+  }
   curve_.sample(0);
   for (const double gain : extra_gains) curve_.sample(gain);
-  complete_ = grid.origin == 0;
   if (grid.origin == 0) return curve_;
   const auto start = static_cast<int>(std::ceil(0.5 * grid.density * std::log2(grid.dominant / grid.origin)));
   curve_.sample(grid.at(start));

@@ -26,8 +26,8 @@ class GainScan {
         plant_(plant),
         size_(size),
         tick_(tick),
-        curve_([&design, plant](double gain) { return design.system(plant, gain); }, RateCurve::Shape::gain,
-               std::move(levels), tick) {}
+        curve_([&design, plant](double gain) { return design.system(plant, gain); },
+               design.has_drivers() ? RateCurve::Shape::any : RateCurve::Shape::gain, std::move(levels), tick) {}
 
   /// Samples the curve on the grid and, if the parts are small, between all gains at which it can pass a level.
   RateCurve& scan(const GainGrid& grid, const std::vector<double>& extra_gains);

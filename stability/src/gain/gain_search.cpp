@@ -184,7 +184,8 @@ GainSearch search_once(const Design& design, const GainOptions& options, std::ve
         n > detail::kLargestDense ? follow_blocks(design, plant, options, tick) : std::nullopt;
     if (!curve) std::call_once(grid_made, [&] { grid = make_grid(design, n); });
     curves[plant] = curve ? std::move(*curve) : follow_curve(design, plant, n, grid, options, tick);
-    if (!curves[plant].gains.complete) surprises[plant] = prove_stretches(design, plant, curves[plant], tick);
+    if (!curves[plant].gains.complete && !design.has_drivers())
+      surprises[plant] = prove_stretches(design, plant, curves[plant], tick);
   });
   for (const std::vector<double>& gains : surprises) doubts.insert(doubts.end(), gains.begin(), gains.end());
 

@@ -47,12 +47,21 @@ bool RateCurve::holds_a_level(const Abscissa& abscissa) const {
 
 Abscissa RateCurve::decide(double at) {
   const Abscissa rough = evaluate(at, {.relative = kFirstTolerance});
-  return holds_a_level(rough) ? evaluate(at, {.relative = kRootTolerance}) : rough;
+  return holds_a_level(rough) && std::isfinite(rough.bounds.upper) ? evaluate(at, {.relative = kRootTolerance}) : rough;
 }
 
 double RateCurve::sample(double at) {
   if (estimated_.erase(at) == 0 && samples_.contains(at)) return samples_[at].value;
+  return keep(at, decide(at));
+}
+
+std::optional<double> RateCurve::sample_if_known(double at) {
+  if (samples_.contains(at)) return samples_[at].value;
   const Abscissa result = decide(at);
+  return std::isfinite(result.bounds.upper) ? std::optional(keep(at, result)) : std::nullopt;
+}
+
+double RateCurve::keep(double at, const Abscissa& result) {
   if (holds_a_level(result) && result.verdict != Verdict::marginal &&
       result.bounds.upper - result.bounds.lower > kNarrow * std::abs(result.value)) {
     conclusive_ = false;

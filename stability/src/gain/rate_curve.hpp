@@ -29,6 +29,9 @@ class RateCurve {
   bool sample_if_decided(double at);
   /// The same, but it keeps the sample only if it also lies on another side of a level than the one before it.
   bool sample_if_changed(double at);
+  /// The same as `sample`, but empty, and not kept, if a hierarchy did not converge.
+  std::optional<double> sample_if_known(double at);
+
   /// A value without a proof, on a small budget; empty if none can be had. It is not kept.
   [[nodiscard]] std::optional<double> estimate(double at);
   /// Keeps one that lies clearly above all levels.
@@ -61,6 +64,7 @@ class RateCurve {
   void count_evaluation();
   Abscissa evaluate(double at, Accuracy accuracy);
   Abscissa decide(double at);
+  double keep(double at, const Abscissa& result);
   double root(const Sample& left, const Sample& right, double level);
   double nudged(double at, double safe, double level);
 

@@ -30,9 +30,10 @@ std::vector<std::vector<SweepPoint>> sweep(const Design& design, const std::vect
     for (Index k = 0; k < std::ssize(part); ++k) {
       const LinearSde system = design.system(plant, gains[first + k]);
       const Abscissa mean_square = detail::tidied(abscissa_prover.analyse(system, accuracy));
-      const Abscissa drift = !rotation                ? drifts[plant]
-                             : system.noise().empty() ? detail::halved(mean_square)
-                                                      : drift_abscissa(system.drift(), {options.tolerance});
+      const Abscissa drift = !rotation ? drifts[plant]
+                             : system.noise().empty() && !system.has_drivers()
+                                 ? detail::halved(mean_square)
+                                 : drift_abscissa(system.drift(), {options.tolerance});
       part[k] = {gains[first + k], drift, mean_square};
       tick(1 / static_cast<double>(part.size()));
     }

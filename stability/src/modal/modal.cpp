@@ -10,6 +10,7 @@
 #include "modal/modal_parts.hpp"
 #include "modal/mode_groups.hpp"
 #include "modal/plant_modes.hpp"
+#include "model/driver_laws.hpp"
 #include "proof/abscissa_prover.hpp"
 #include "runtime/modal_advice.hpp"
 #include "runtime/stability_packets.hpp"
@@ -384,6 +385,7 @@ std::optional<double> far_smaller_modal_norm(const Design& plain, double plain_t
 }  // namespace detail
 
 ModalDesign design_modal(const LinearSde& plant, StabilizerKind kind, const ModalOptions& options) {
+  detail::require_no_drivers(plant, "The modal design");
   const auto stored = detail::once([&] {
     ModalDesign found = detail::find_modal_design(plant, kind, options);
     Matrix spectrum(plant.size(), 2);
@@ -404,6 +406,7 @@ ModalDesign design_modal(const LinearSde& plant, StabilizerKind kind, const Moda
 
 double default_modal_target(const LinearSde& plant) {
   const detail::SerialBlas serial;
+  detail::require_no_drivers(plant, "The modal design");
   return detail::PlantModes(plant, {}).default_target();
 }
 

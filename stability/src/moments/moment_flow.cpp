@@ -34,12 +34,13 @@ class ExponentialLadder {
 
 class KrylovFlow {
  public:
-  KrylovFlow(const MomentOperator& op, double rate, Vector start, std::function<void()> pulse, const Vector& forcing)
+  KrylovFlow(const MomentOperator& op, double rate, Vector start, std::function<void()> pulse, const Vector& forcing,
+             std::unique_ptr<Resolvent> resolvent)
       : op_(op),
         forcing_(forcing),
         pulse_(std::move(pulse)),
-        methods_(methods_for(op)),
-        resolvent_(make_resolvent(op, methods_[0])),
+        methods_(resolvent ? std::vector<Method>{} : methods_for(op)),
+        resolvent_(resolvent ? std::move(resolvent) : make_resolvent(op, methods_[0])),
         rate_(rate),
         log_norm_(std::log(start.norm())),
         state_(std::move(start)) {
@@ -153,8 +154,10 @@ void follow_dense_flow(const Matrix& generator, Matrix start, Index intervals, c
 }
 
 bool follow_krylov_flow(const MomentOperator& op, double rate, double interval, Vector start, Index intervals,
-                        const FlowVisitor& visit, const std::function<void()>& pulse, const Vector& forcing) {
-  return KrylovFlow(op, rate, std::move(start), pulse, forcing).advance(interval, intervals, visit);
+                        const FlowVisitor& visit, const std::function<void()>& pulse, const Vector& forcing,
+                        std::unique_ptr<Resolvent> resolvent) {
+  return KrylovFlow(op, rate, std::move(start), pulse, forcing, std::move(resolvent))
+      .advance(interval, intervals, visit);
 }
 
 }  // namespace noisestab::detail

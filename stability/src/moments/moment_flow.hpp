@@ -3,7 +3,7 @@
 #include <functional>
 #include <vector>
 
-#include "operator/moment_operator.hpp"
+#include "solvers/resolvent.hpp"
 
 // Solutions of linear equations X′ = GX at equal intervals, kept as a direction and a logarithmic scale.
 
@@ -17,8 +17,10 @@ void follow_dense_flow(const Matrix& generator, Matrix start, Index intervals, c
 
 /// For G = L − rate, where `rate` is about the abscissa of L, without forming a matrix. It projects on Krylov spaces of
 /// (s − L)⁻¹, so stiffness costs nothing. Each interval is accurate to about 1e-7; it stops and returns false where
-/// that cannot be had. With a `forcing` F, the state is (X, c), and follows X′ = GX + cF and c′ = −rate·c.
+/// that cannot be had. With a `forcing` F, the state is (X, c), and follows X′ = GX + cF and c′ = −rate·c. Without a
+/// `resolvent` it chooses one.
 bool follow_krylov_flow(const MomentOperator& op, double rate, double interval, Vector start, Index intervals,
-                        const FlowVisitor& visit, const std::function<void()>& pulse = {}, const Vector& forcing = {});
+                        const FlowVisitor& visit, const std::function<void()>& pulse = {}, const Vector& forcing = {},
+                        std::unique_ptr<Resolvent> resolvent = {});
 
 }  // namespace noisestab::detail

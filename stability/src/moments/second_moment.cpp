@@ -4,7 +4,9 @@
 #include <noisestab/stability/second_moment.hpp>
 #include <noisestab/stability/stationary.hpp>
 
+#include "drivers/driven_curve.hpp"
 #include "model/checks.hpp"
+#include "model/driver_laws.hpp"
 #include "moments/block_flow.hpp"
 #include "moments/forced_flow.hpp"
 #include "moments/moment_flow.hpp"
@@ -171,6 +173,7 @@ SecondMomentCurve partial_curve(const LinearSde& whole, Matrix start, bool force
   const LinearSde system = restricted(whole, states);
   start = Matrix(start(states, Eigen::all));
 
+  if (system.has_drivers()) return driven_curve(system, start, forced, options, kAccuracy);
   const auto pulse = pulse_of(options.execution);
   std::optional<double> known_abscissa;
   const auto abscissa = [&] {
@@ -250,8 +253,9 @@ SecondMomentCurve exact_second_moment(const LinearSde& system, const SecondMomen
   if (known <= options.records) {
     curve.unavailable = fmt::format(
         "from t = {:.4g} on, {}", options.end_time * static_cast<double>(known) / static_cast<double>(options.records),
-        std::isfinite(curve.errors(known)) ? "rounding errors change it by more than 1e-6"
-                                           : "no method follows it in double precision");
+        !detail::has_only_chains(system)     ? "the hierarchy of the drivers does not converge to 1e-6"
+        : std::isfinite(curve.errors(known)) ? "rounding errors change it by more than 1e-6"
+                                             : "no method follows it in double precision");
   }
   return curve;
 }

@@ -225,6 +225,7 @@ std::optional<DiagonalBlocks> diagonal_blocks(const BlockForm& form, const std::
 
 std::optional<BlockDesign> block_design(const Design& design, std::size_t plant) {
   const LinearSde& own = design.plants()[plant];
+  if (own.has_drivers()) return std::nullopt;
   std::vector<Matrix> others = own.noise();
   others.insert(others.end(), design.matrices().begin(), design.matrices().end());
   const std::optional<BlockForm> form = block_form(own.drift(), others);
@@ -232,10 +233,10 @@ std::optional<BlockDesign> block_design(const Design& design, std::size_t plant)
   std::optional<DiagonalBlocks> blocks = diagonal_blocks(*form, others);
   if (!blocks) return std::nullopt;
   const auto first = blocks->others.begin() + std::ssize(own.noise());
-  return BlockDesign{{{LinearSde(std::move(blocks->drift), {blocks->others.begin(), first}, own.calculus())},
-                      design.kind(),
-                      {first, blocks->others.end()}},
-                     form->largest_block()};
+  const Design small({LinearSde(std::move(blocks->drift), {blocks->others.begin(), first}, own.calculus())},
+                     design.kind(), {first, blocks->others.end()});
+  const std::optional<StabilizerDriver>& driver = design.driver();
+  return BlockDesign{driver ? small.with_driver(*driver) : small, form->largest_block()};
 }
 
 Matrix under_triangle(const Matrix& r, const MatrixRef& t) {

@@ -4,6 +4,7 @@
 
 #include "linalg/decompositions.hpp"
 #include "model/checks.hpp"
+#include "model/driver_laws.hpp"
 
 namespace noisestab::detail {
 namespace {
@@ -96,6 +97,11 @@ std::vector<ScaledSystem> scalings(const LinearSde& system) {
   Matrix weights = plain.drift().cwiseAbs();
   for (const Matrix& channel : plain.noise()) {
     weights += max_abs(similar(channel, balancing(channel))) * channel.cwiseAbs();
+  }
+  for (const Driver& driver : plain.drivers()) {
+    const double size = DriverScales(driver).size;
+    for (const Matrix& a : driver.matrices)
+      weights += (size + driver.d * driver.d * max_abs(similar(a, balancing(a)))) * a.cwiseAbs();
   }
   const auto [scales, symmetrizes] = balanced(weights);
   if (is_harmless(scales)) return result;

@@ -8,6 +8,7 @@
 #include "design/plants.hpp"
 #include "linalg/random_matrices.hpp"
 #include "model/checks.hpp"
+#include "model/driver_laws.hpp"
 #include "operator/scaling.hpp"
 #include "optimize/coupling_search.hpp"
 #include "proof/out_of_reach.hpp"
@@ -204,6 +205,7 @@ CouplingDesign design_couplings(const std::vector<LinearSde>& plants, Stabilizer
                                 const std::vector<Matrix>& couplings, const CouplingOptions& options) {
   // Beyond this, weights and gains overflow.
   constexpr double kLargest = 1e250;
+  for (const LinearSde& plant : plants) detail::require_no_drivers(plant, "The search among couplings");
   const detail::SerialBlas serial;
   detail::require_plants(plants);
   for (std::size_t k = 0; k < couplings.size(); ++k) {

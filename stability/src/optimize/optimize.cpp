@@ -116,6 +116,7 @@ class Descent {
 
 OptimizedDesign optimize_design(const Design& start, const OptimizeOptions& options) {
   const detail::SerialBlas serial;
+  if (start.has_drivers()) throw std::invalid_argument("The optimiser does not support drivers.");
   require_structure(start, options.structure);
   const Index n = start.plants()[0].size();
   const int starts = options.starts.value_or(default_starts(n));

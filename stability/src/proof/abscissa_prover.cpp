@@ -2,17 +2,16 @@
 
 #include <algorithm>
 
+#include "drivers/driven_abscissa.hpp"
+#include "model/driver_laws.hpp"
 #include "model/given_terms.hpp"
+#include "proof/chain_prover.hpp"
 #include "proof/verifier.hpp"
 #include "runtime/parallel.hpp"
 
 namespace noisestab::detail {
 namespace {
 
-/// Bounds keep this distance from the value, times the system's sensitivity. That covers the rounding of the entries
-/// in another time unit, which must not turn "marginal" into "stable".
-constexpr double kLeastHalfWidth = 16 * kEpsilon;
-constexpr double kMarginalWidth = 4096 * kEpsilon;
 /// Bounds this much wider than was asked for are not worth another solver.
 constexpr double kGoalSlack = 30;
 /// Nor are those of a structured solver within this part of the value, or that part of the operator's norm. The
@@ -30,17 +29,6 @@ Verifier verifier_for(const Solver& solver, bool quick) {
 }
 
 double width(const Bracket& bracket) { return bracket.upper - bracket.lower; }
-
-/// A product with a power of two is exact unless it is subnormal. Then it is rounded in the direction given.
-double rounded_product(double value, double power_of_two, double direction) {
-  const double product = value * power_of_two;
-  return !std::isfinite(product) || product / power_of_two == value ? product : std::nextafter(product, direction);
-}
-
-Bracket times(const Bracket& bracket, double unit) {
-  return {rounded_product(bracket.lower, unit, -kInfinity), rounded_product(bracket.upper, unit, kInfinity),
-          bracket.value * unit, bracket.slope};
-}
 
 /// As ScaledSystem::sensitivity, but for the entries that act on the states which X lies in.
 double sensitivity_along(const LinearSde& system, const Matrix& x) {
@@ -60,7 +48,7 @@ double sensitivity_along(const LinearSde& system, const Matrix& x) {
 Abscissa halved(const Abscissa& twice) {
   const Bracket half = times({twice.bounds.lower, twice.bounds.upper, twice.value}, 0.5);
   const bool holds_zero = half.lower <= 0 && 0 <= half.upper && twice.verdict != Verdict::inconclusive;
-  return {half.value, {half.lower, half.upper}, holds_zero ? Verdict::marginal : twice.verdict};
+  return {half.value, {half.lower, half.upper}, holds_zero ? Verdict::marginal : twice.verdict, twice.proven};
 }
 
 std::optional<Witness> AbscissaProver::witness(const LinearSde& system) {
@@ -83,6 +71,7 @@ Abscissa AbscissaProver::analyse(const LinearSde& system, Accuracy accuracy) {
   for (const LinearSde& part : parts) {
     const Enclosure found = enclose(part, accuracy, parts.size() == 1);
     if (found.bracket.upper > result.bounds.upper) resolution = found.resolution;
+    result.proven = result.proven && found.proven;
     result.value = std::max(result.value, found.bracket.value);
     result.bounds.lower = std::max(result.bounds.lower, found.bracket.lower);
     result.bounds.upper = std::max(result.bounds.upper, found.bracket.upper);
@@ -119,11 +108,18 @@ Side AbscissaProver::side_of(const LinearSde& system, double rate, bool quick) {
   for (const LinearSde& part : irreducible_parts(system)) {
     Side side = Side::unknown;
     const ResolventOptions options{{}, start_.pulse, quick ? kQuickSteps : start_.most_steps};
-    solvers_.offer(part, options, [&](const Solver& solver) {
-      Verifier verifier = verifier_for(solver, quick);
-      side = verifier.side(rate / solver.scaled.rate_unit);
-      return side != Side::unknown || quick ? Outcome::done : Outcome::usable;
-    });
+    if (!part.has_drivers()) {
+      solvers_.offer(part, options, [&](const Solver& solver) {
+        Verifier verifier = verifier_for(solver, quick);
+        side = verifier.side(rate / solver.scaled.rate_unit);
+        return side != Side::unknown || quick ? Outcome::done : Outcome::usable;
+      });
+    } else if (has_only_chains(part)) {
+      side = ChainProver(part, start_.pulse).side_of(rate);
+    } else {
+      const Bracket found = estimate_abscissa(part, {AbscissaOptions{}.tolerance}, start_.pulse).bracket;
+      side = found.upper < rate ? Side::above : found.lower >= rate ? Side::below : Side::unknown;
+    }
     if (side == Side::below) return side;
     if (side == Side::unknown) result = side;
   }
@@ -173,7 +169,11 @@ Located AbscissaProver::locate_from(const Solver& solver, Bracket bounds, Accura
   return located;
 }
 
-AbscissaProver::Enclosure AbscissaProver::enclose(const LinearSde& system, Accuracy accuracy, bool whole) {
+Enclosure AbscissaProver::enclose(const LinearSde& system, Accuracy accuracy, bool whole) {
+  if (system.has_drivers()) {
+    return has_only_chains(system) ? ChainProver(system, start_.pulse).enclose(accuracy)
+                                   : estimate_abscissa(system, accuracy, start_.pulse);
+  }
   const GivenTerms* given = GivenTerms::of(system);
   const bool one_term = given == nullptr || (given->noise.empty() && given->drift.size() == 1);
   if (system.noise().empty() && system.size() == 1 && one_term) {
@@ -205,8 +205,8 @@ AbscissaProver::Enclosure AbscissaProver::enclose(const LinearSde& system, Accur
   return best;
 }
 
-AbscissaProver::Enclosure AbscissaProver::enclose(const Solver& solver, Accuracy accuracy,
-                                                  const std::optional<Bracket>& near, double sensitivity) {
+Enclosure AbscissaProver::enclose(const Solver& solver, Accuracy accuracy, const std::optional<Bracket>& near,
+                                  double sensitivity) {
   const ScaledSystem& scaled = solver.scaled;
   const double least = std::max(kLeastHalfWidth * sensitivity, 1e-100);
   accuracy.absolute = std::max(accuracy.absolute / scaled.rate_unit, least);

@@ -4,6 +4,7 @@
 #include <optional>
 
 #include "proof/double_double.hpp"
+#include "proof/enclosure.hpp"
 #include "solvers/root_search.hpp"
 #include "solvers/solver_choice.hpp"
 
@@ -17,7 +18,7 @@ struct Witness {
 };
 
 /// Finds certified mean-square abscissae of a run of similar systems, such as one design at rising gains. Each starts
-/// from the one before, so equal runs give equal bits.
+/// from the one before, so equal runs give equal bits. Of its methods, `analyse` and `side_of` take drivers.
 class AbscissaProver {
  public:
   /// `pulse` is called now and then, and may throw to cancel.
@@ -39,14 +40,6 @@ class AbscissaProver {
   [[nodiscard]] std::optional<Witness> witness(const LinearSde& system);
 
  private:
-  struct Enclosure {
-    Bracket bracket;
-    /// Bounds no wider than this are as close as rounding allows.
-    double resolution = 0;
-    /// That of the scaled system, if the modes that decide are far slower than its fastest.
-    std::optional<double> slow_sensitivity{};
-  };
-
   [[nodiscard]] Enclosure enclose(const LinearSde& system, Accuracy accuracy, bool whole);
   [[nodiscard]] Enclosure enclose(const Solver& solver, Accuracy accuracy, const std::optional<Bracket>& near,
                                   double sensitivity);

@@ -15,6 +15,11 @@ struct DoubleDouble {
   double radius = 0;
 };
 
+/// An upper bound of the Frobenius norm.
+[[nodiscard]] inline double size_bound(const DoubleDouble& a) {
+  return 1.001 * (a.high.stableNorm() + a.low.stableNorm() + a.radius);
+}
+
 [[nodiscard]] DoubleDouble operator+(DoubleDouble a, const DoubleDouble& b);
 [[nodiscard]] DoubleDouble operator*(double factor, DoubleDouble a);
 [[nodiscard]] DoubleDouble transposed(DoubleDouble a);

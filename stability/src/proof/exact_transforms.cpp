@@ -4,6 +4,7 @@
 
 #include "linalg/decompositions.hpp"
 #include "model/checks.hpp"
+#include "model/driver_laws.hpp"
 #include "model/given_terms.hpp"
 
 namespace noisestab::detail {
@@ -17,6 +18,13 @@ LinearSde changed(const LinearSde& system, const Change& change) {
     if (!result.isZero(0)) noise.push_back(std::move(result));
   }
   LinearSde rounded(change(system.drift(), false), std::move(noise), system.calculus());
+  if (system.has_drivers()) {
+    std::vector<Driver> drivers = system.drivers();
+    for (Driver& driver : drivers) {
+      for (Matrix& matrix : driver.matrices) matrix = change(matrix, false);
+    }
+    rounded = rounded.with_drivers(std::move(drivers));
+  }
   const GivenTerms* given = GivenTerms::of(system);
   if (given == nullptr) return rounded;
   GivenTerms terms;
@@ -27,6 +35,20 @@ LinearSde changed(const LinearSde& system, const Change& change) {
     if (!result.isZero(0)) terms.noise.push_back({std::move(result), factor, calculus});
   }
   return std::move(terms).attached_to(std::move(rounded));
+}
+
+/// For the time unit root², in which the drivers' matrices are already.
+std::vector<Driver> in_time_unit(std::vector<Driver> drivers, double root) {
+  for (Driver& driver : drivers) {
+    driver.correlation_time *= root * root;
+    driver.frequency /= root * root;
+    driver.phase_noise /= root;
+    driver.a /= root * root;
+    driver.b /= root;
+    driver.d *= root;
+    driver.rates /= root * root;
+  }
+  return drivers;
 }
 
 /// The power of two of the largest entry of a matrix in other coordinates, which may be beyond the range of doubles.
@@ -71,6 +93,14 @@ ScaledSystem scaled(const LinearSde& system, const Vector& scales) {
   int root = std::numeric_limits<int>::min();
   for_each_drift_term(system, [&](const Matrix& a, double) { root = std::max(root, top(a) >> 1); });
   for_each_channel(system, [&](const Matrix& a, double, Calculus) { root = std::max(root, top(a)); });
+  for (const Driver& driver : system.drivers()) {
+    if (is_silent(driver)) continue;
+    const double size = DriverScales(driver).size;
+    for (const Matrix& a : driver.matrices) {
+      if (size > 0) root = std::max(root, (top(a) + std::ilogb(size)) >> 1);
+      if (driver.d != 0) root = std::max(root, top(a) + std::ilogb(driver.d));
+    }
+  }
   if (root > kHighestRoot) throw std::invalid_argument("The system's rates exceed 1e300: choose a shorter time unit.");
   root = root < 4 * kLowestRoot ? 0 : std::max(root, kLowestRoot);
 
@@ -90,6 +120,13 @@ ScaledSystem scaled(const LinearSde& system, const Vector& scales) {
   for_each_channel(result.system, [&](const Matrix& channel, double factor, Calculus calculus) {
     result.sensitivity += rounding_weight(channel, calculus) * std::pow(factor * norm_bound(channel), 2);
   });
+  if (!system.has_drivers()) return result;
+  result.system = result.system.with_drivers(in_time_unit(result.system.drivers(), unit));
+  for (const Driver& driver : result.system.drivers()) {
+    // The rates of a chain cancel in its equations, and leave their rounding errors.
+    result.sensitivity += effective_strength(driver) + (is_chain(driver) ? DriverScales(driver).fastest : 0);
+    if (driver.kind == DriverKind::markov) result.sensitivity += norm_bound(driver.matrices[0]);
+  }
   return result;
 }
 
@@ -101,6 +138,10 @@ Matrix pattern_of(const LinearSde& system) {
   Matrix links = Matrix::Zero(system.size(), system.size());
   for_each_drift_term(system, [&](const Matrix& a, double) { links += a.cwiseAbs(); });
   for_each_channel(system, [&](const Matrix& a, double, Calculus) { links += a.cwiseAbs(); });
+  for (const Driver& driver : system.drivers()) {
+    if (is_silent(driver)) continue;
+    for (const Matrix& a : driver.matrices) links += a.cwiseAbs();
+  }
   return links;
 }
 
@@ -125,10 +166,13 @@ std::vector<std::vector<Index>> strong_components(Matrix links) {
 }
 
 LinearSde restricted(const LinearSde& system, const std::vector<Index>& states) {
-  if (std::ssize(states) == system.size() &&
-      std::ranges::none_of(system.noise(), [](const Matrix& a) { return a.isZero(0); }))
-    return system;
-  return changed(system, [&](const Matrix& a, bool) -> Matrix { return a(states, states); });
+  const bool whole = std::ssize(states) == system.size() &&
+                     std::ranges::none_of(system.noise(), [](const Matrix& a) { return a.isZero(0); });
+  LinearSde part = whole ? system : changed(system, [&](const Matrix& a, bool) -> Matrix { return a(states, states); });
+  if (std::ranges::none_of(part.drivers(), is_silent)) return part;
+  std::vector<Driver> drivers = part.drivers();
+  std::erase_if(drivers, is_silent);
+  return part.with_drivers(std::move(drivers));
 }
 
 std::vector<LinearSde> irreducible_parts(const LinearSde& system) {

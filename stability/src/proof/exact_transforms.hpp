@@ -14,7 +14,8 @@ namespace noisestab::detail {
 /// Not zero where a matrix of the system, as it was given, is not.
 [[nodiscard]] Matrix pattern_of(const LinearSde& system);
 
-/// The rows and columns of these states, which are in rising order, without the channels that are zero there.
+/// The rows and columns of these states, which are in rising order, without the channels and drivers that are zero
+/// there.
 [[nodiscard]] LinearSde restricted(const LinearSde& system, const std::vector<Index>& states);
 
 /// The diagonal blocks of the finest block triangular form that all matrices of the system share under a permutation.

@@ -1,7 +1,10 @@
 #include <noisestab/stability/stationary.hpp>
 
+#include "drivers/driven_abscissa.hpp"
 #include "model/checks.hpp"
+#include "model/driver_laws.hpp"
 #include "operator/symmetric_coordinates.hpp"
+#include "proof/chain_prover.hpp"
 #include "proof/verifier.hpp"
 #include "runtime/parallel.hpp"
 #include "solvers/solver_choice.hpp"
@@ -9,9 +12,6 @@
 namespace noisestab {
 namespace detail {
 namespace {
-
-/// An upper bound of the Frobenius norm.
-double size_bound(const DoubleDouble& a) { return 1.001 * (a.high.stableNorm() + a.low.stableNorm() + a.radius); }
 
 /// L(X) + forcing
 DoubleDouble defect_of(const LinearSde& system, const DoubleDouble& x, const DoubleDouble& forcing) {
@@ -90,6 +90,13 @@ std::optional<StationaryCovariance> solve_stationary(const Solver& solver, const
 std::optional<StationaryCovariance> stationary_covariance(const LinearSde& system, const Execution& execution) {
   constexpr double kCloseEnough = 1e-9;
   const detail::SerialBlas serial;
+  if (system.has_drivers()) {
+    std::vector<Driver> drivers = system.drivers();
+    if (std::erase_if(drivers, detail::is_silent) > 0)
+      return stationary_covariance(system.with_drivers(drivers), execution);
+    return detail::has_only_chains(system) ? detail::ChainProver(system, detail::pulse_of(execution)).stationary()
+                                           : detail::estimate_stationary(system, detail::pulse_of(execution));
+  }
   const auto width = [](const StationaryCovariance& one) { return one.bounds.upper - one.bounds.lower; };
   std::optional<StationaryCovariance> best;
   detail::SolverChoice().offer(system, {.pulse = detail::pulse_of(execution)}, [&](const detail::Solver& solver) {

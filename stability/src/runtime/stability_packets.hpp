@@ -10,7 +10,14 @@
 
 namespace noisestab::detail {
 
-inline void transfer(Archive& archive, Abscissa& a) { archive(a.value, a.bounds.lower, a.bounds.upper, a.verdict); }
+inline void transfer(Archive& archive, Abscissa& a) {
+  // The first format has no room for `proven`, so a bit beside the verdict marks an estimate.
+  constexpr int kEstimated = 256;
+  int code = static_cast<int>(a.verdict) + (a.proven ? 0 : kEstimated);
+  archive(a.value, a.bounds.lower, a.bounds.upper, code);
+  a.verdict = static_cast<Verdict>(code % kEstimated);
+  a.proven = code < kEstimated;
+}
 inline void transfer(Archive& archive, SweepPoint& p) { archive(p.gain, p.drift, p.mean_square); }
 inline void transfer(Archive& archive, Crossing& c) { archive(c.gain, c.stabilizes); }
 inline void transfer(Archive& archive, GainInterval& i) { archive(i.from, i.to, i.stable); }
@@ -25,7 +32,7 @@ inline void transfer(Archive& archive, SecondMomentCurve& c) {
   if (!archive.ended()) archive(c.errors, c.unavailable);
 }
 inline void transfer(Archive& archive, StationaryCovariance& s) {
-  archive(s.covariance, s.mean_square, s.bounds.lower, s.bounds.upper, s.residual);
+  archive(s.covariance, s.mean_square, s.bounds.lower, s.bounds.upper, s.residual, s.proven);
 }
 
 /// A ModalDesign without its plant.

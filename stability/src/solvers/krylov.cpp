@@ -11,7 +11,6 @@ namespace noisestab::detail {
 
 namespace {
 
-constexpr Index kCapacity = 32;
 constexpr Index kKept = 6;
 
 }  // namespace
@@ -22,8 +21,8 @@ RecyclingSolver::RecyclingSolver(const MomentOperator& op, std::unique_ptr<Resol
       preconditioner_(std::move(preconditioner)),
       options_(std::move(options)),
       fast_rate_(8 * norm_bound(op.drift)),
-      directions_(packed_size(op.n), kCapacity),
-      images_(packed_size(op.n), kCapacity) {}
+      directions_(op.blocks * packed_size(op.n), options_.capacity),
+      images_(op.blocks * packed_size(op.n), options_.capacity) {}
 
 bool RecyclingSolver::append(Vector direction) {
   Vector image = shift_.value_or(0) * direction - op_.apply(direction);
@@ -95,7 +94,7 @@ Solution RecyclingSolver::solve(double shift, const Vector& whole_side, double t
   std::array<double, 3> earlier{kInfinity, kInfinity, kInfinity};
   bool stalled = false;
   for (int step = 0, restarts = 0; step < options_.most_steps && residual.norm() > tolerance; ++step) {
-    if (used_ == kCapacity) {
+    if (used_ == options_.capacity) {
       if (options_.pulse) options_.pulse();
       if (residual.norm() > 0.8 * std::exchange(earlier[restarts++ % earlier.size()], residual.norm())) break;
       restart(weights());
@@ -103,6 +102,7 @@ Solution RecyclingSolver::solve(double shift, const Vector& whole_side, double t
       stalled = false;
     }
 
+    if (op_.blocks > 1 && options_.pulse) options_.pulse();
     // A residual that has hardly changed would give nearly the same direction again.
     if (!append(preconditioner_->solve(shift, stalled ? Vector(images_.col(used_ - 1)) : residual, 0).x)) break;
     const double gain = images_.col(used_ - 1).dot(residual);

@@ -53,6 +53,8 @@ struct ResolventOptions {
   /// Called now and then during long solves, so that they can be cancelled.
   std::function<void()> pulse{};
   int most_steps = 2000;
+  /// How many directions an iteration keeps before it restarts.
+  Index capacity = 32;
 };
 
 /// The operator must outlive the result.

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <memory>
+#include <noisestab/core/driver.hpp>
 #include <noisestab/core/types.hpp>
 #include <vector>
 
@@ -31,6 +32,13 @@ class LinearSde {
   [[nodiscard]] const Matrix& additive() const { return additive_; }
   [[nodiscard]] bool has_additive() const { return additive_.size() > 0; }
 
+  /// The same system with these drivers in place of its own. Throws std::invalid_argument for a driver that breaks the
+  /// rules of its kind, for more modes or filter states than can be analysed, and for two harmonic drivers without
+  /// phase noise.
+  [[nodiscard]] LinearSde with_drivers(std::vector<Driver> drivers) const;
+  [[nodiscard]] const std::vector<Driver>& drivers() const { return drivers_; }
+  [[nodiscard]] bool has_drivers() const { return !drivers_.empty(); }
+
   /// The drift of the same process in either calculus. The Itô drift is the Stratonovich drift plus ½ Σ Nₖ².
   [[nodiscard]] Matrix ito_drift() const;
   [[nodiscard]] Matrix stratonovich_drift() const;
@@ -44,6 +52,7 @@ class LinearSde {
   Calculus calculus_;
   std::shared_ptr<const GivenTerms> given_;
   Matrix additive_;
+  std::vector<Driver> drivers_;
 };
 
 }  // namespace noisestab

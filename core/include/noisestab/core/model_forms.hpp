@@ -14,13 +14,19 @@ namespace noisestab {
 /// The condition number of a mass matrix in the 1-norm, after scaling its rows and columns. Infinite if it is singular.
 [[nodiscard]] double mass_condition(const MatrixRef& mass);
 
-/// The system E dx = A x dt + Σ Nₖ x dWₖ + B dV, where `right_side` has A, the Nₖ and B.
+/// The system E dx = A x dt + Σ Nₖ x dWₖ + B dV, where `right_side` has A, the Nₖ, B and any drivers.
 [[nodiscard]] LinearSde with_mass(const LinearSde& right_side, const MatrixRef& mass);
 
 /// What one white noise adds to the stiffness and to the damping. Either may be empty.
 struct SecondOrderChannel {
   Matrix stiffness{};
   Matrix damping{};
+};
+
+/// A driver whose `matrices` are left empty, since `changes` of the stiffness and the damping stand for them.
+struct SecondOrderDriver {
+  Driver driver{};
+  std::vector<SecondOrderChannel> changes{};
 };
 
 /// M q″ + (C + Σ Cₖ Wₖ′) q′ + (K + Σ Kₖ Wₖ′) q = B V′.
@@ -34,6 +40,7 @@ struct SecondOrderSystem {
   Calculus calculus = Calculus::stratonovich;
   /// B, or empty.
   Matrix additive{};
+  std::vector<SecondOrderDriver> drivers{};
 };
 
 /// With the state x = (q, q′).
@@ -54,8 +61,8 @@ struct ReducedSystem {
   Matrix basis;
 };
 
-/// Factors out the span of the columns of `directions`, which the drift and every channel must map into itself, to a
-/// relative 1e-12. Motion within that span is then not seen, even if it grows.
+/// Factors out the span of the columns of `directions`, which the drift, every channel and every driver must map into
+/// itself, to a relative 1e-12. Motion within that span is then not seen, even if it grows.
 [[nodiscard]] ReducedSystem without_neutral(const LinearSde& system, const MatrixRef& directions);
 
 }  // namespace noisestab

@@ -21,7 +21,7 @@ struct ChartAxis {
 };
 
 enum class ChartQuantity {
-  mean_square,  ///< The growth rate of E|x|², with proven bounds.
+  mean_square,  ///< The growth rate of E|x|², with the bounds of mean_square_abscissa.
   almost_sure,  ///< The top Lyapunov exponent, with estimated bounds.
 };
 

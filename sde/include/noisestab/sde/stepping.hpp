@@ -7,7 +7,8 @@
 
 namespace noisestab {
 
-/// All schemes solve the same equation, in whichever calculus it is given. Below, B = Σ NₖΔWₖ.
+/// All schemes solve the same equation, in whichever calculus it is given. Below, B = Σ NₖΔWₖ. A driver's
+/// matrix is one more Nₖ, with ∫ξ dt over the step for its ΔWₖ.
 enum class Scheme {
   /// x ← exp(Ah/2) Π exp(NₖΔWₖ) exp(Ah/2) x with the Stratonovich drift. Skew-symmetric noise keeps |x| exactly, so
   /// strong noise does not force a small step.
@@ -22,6 +23,7 @@ enum class Scheme {
 
 /// The growth rate of E|x|² under a scheme with a given step, from the scheme's exact second-moment map. It tends to
 /// the mean-square abscissa as the step shrinks. NaN if the eigenvalue iteration does not converge.
+/// With drivers it is known only for the splitting of a small system, and NaN otherwise.
 [[nodiscard]] double scheme_abscissa(const LinearSde& system, Scheme scheme, double step);
 
 /// The powers of the step with which the errors of paths, and of moments, fall at least. Infinite if there is no error.
@@ -55,7 +57,8 @@ struct TimeGrid {
   /// In all; a multiple of `records`.
   std::int64_t steps = 0;
   Index records = 0;
-  /// Both are NaN if the bounds of the mean-square abscissa are too wide to judge the step by.
+  /// Both are NaN if the step cannot be judged, as when the bounds of the mean-square abscissa are too wide. Under
+  /// drivers the first alone is NaN if norms show that the step is small enough.
   double scheme_abscissa = 0;
   double mean_square_abscissa = 0;
   /// The two abscissae differ by more than 2% and more than 0.05/end_time, and by more than an automatic step's
@@ -73,7 +76,7 @@ struct TimeGrid {
 
 /// By what part the steps miss the variance that additive noise builds up; 0 without any. It is the largest error over
 /// the time of one record, of the whole run, and for a stable system in the stationary state. NaN if it cannot be
-/// found.
+/// found. Drivers count only with their means.
 [[nodiscard]] double scheme_variance_error(const LinearSde& system, const TimeGrid& grid);
 
 /// The vector instructions that simulations use on this machine, such as "AVX2".

@@ -22,6 +22,8 @@ struct Abscissa {
   /// They enclose the exact value for the given matrices, rounding errors included.
   Bounds bounds{};
   Verdict verdict = Verdict::inconclusive;
+  /// False if the bounds are only an estimate of the error, as under drivers other than chains and telegraph noise.
+  bool proven = true;
 };
 
 struct AbscissaOptions {
@@ -33,6 +35,9 @@ struct AbscissaOptions {
 /// Growth rate of E|x|²: the rightmost eigenvalue of X ↦ AX + XAᵀ + Σ NₖXNₖᵀ, with A the Itô drift.
 /// The true value lies in `bounds`, also when the iteration stops early. Above n = 20 the method is matrix-free, with
 /// O(n³) time an iteration and O(n²) memory; up to n = 100 it falls back on dense factors if the bounds stay wide.
+///
+/// With drivers it is that of coupled equations: one for each mode of the chains, times a hierarchy of levels for the
+/// other drivers, which is lengthened until it has converged. If it does not, the verdict is inconclusive.
 [[nodiscard]] Abscissa mean_square_abscissa(const LinearSde& system, const AbscissaOptions& options = {});
 
 /// The largest real part of an eigenvalue of A, with bounds of the same kind. O(n³).

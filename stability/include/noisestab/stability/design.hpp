@@ -12,6 +12,16 @@ enum class StabilizerKind {
   rotation,  ///< Adds gain·M x dt.
 };
 
+/// A process ξ that takes the place of a stabilizer's white noise, so that it adds gain·ξ(t)·M to the drift.
+struct StabilizerDriver {
+  /// Ornstein–Uhlenbeck, telegraph or harmonic.
+  DriverKind kind = DriverKind::ornstein_uhlenbeck;
+  /// For the first two. Their deviation² is 1/(2·correlation_time), so white noise is their limit.
+  double correlation_time = 0;
+  /// For a harmonic, which has the amplitude 1.
+  double frequency = 0;
+};
+
 /// Plants of one size and the stabilizer that they share. The gain is left open.
 class Design {
  public:
@@ -24,6 +34,13 @@ class Design {
   /// The matrices M, not scaled by the gain.
   [[nodiscard]] const std::vector<Matrix>& matrices() const { return matrices_; }
   [[nodiscard]] bool is_skew() const;
+
+  /// The same M, applied through a driver; each channel gets an independent one. Throws std::invalid_argument for a
+  /// rotation, and where LinearSde::with_drivers would.
+  [[nodiscard]] Design with_driver(const StabilizerDriver& driver) const;
+  [[nodiscard]] const std::optional<StabilizerDriver>& driver() const { return driver_; }
+  /// Whether the stabilizer or a plant has one.
+  [[nodiscard]] bool has_drivers() const;
 
   /// A plant with the stabilizer at a gain ≥ 0. Stabilizing noise comes after the plant's own channels, and makes the
   /// result a Stratonovich system. Its matrices are rounded, but bounds and certificates for it hold for the plant, M
@@ -38,6 +55,7 @@ class Design {
   std::vector<LinearSde> plants_;
   StabilizerKind kind_;
   std::vector<Matrix> matrices_;
+  std::optional<StabilizerDriver> driver_;
 };
 
 enum class Structure {
@@ -67,15 +85,16 @@ struct DesignOptions {
 /// A skew-symmetric M under which the mean-square abscissa of each plant tends to its large_gain_limit as the gain
 /// grows. M rotates the planes of a basis in which the plants are block-hollow. One or two plants always have such a
 /// basis. If none is found for more, noise gets two channels, which always suffice.
+/// For plants with drivers, M is designed for their means, and only the search over the gain tells what it does.
 /// Throws NoSolution if a drift has trace ≥ 0, or if a rotation finds no basis.
 [[nodiscard]] Design design_noise(std::vector<LinearSde> plants, const DesignOptions& options = {});
 [[nodiscard]] Design design_rotation(std::vector<LinearSde> plants, const DesignOptions& options = {});
 
 /// (2·trace A + Σ‖Nₖ‖²)/n with the Itô drift and Frobenius norms. Without noise of the plant's own this is
-/// 2·trace/n, and no skew-symmetric stabilizer does better.
+/// 2·trace/n, and no skew-symmetric stabilizer does better. Throws std::invalid_argument for a plant with drivers.
 [[nodiscard]] double large_gain_limit(const LinearSde& plant);
 
-/// Half of the largest 2·trace/n of the drifts.
+/// Half of the largest 2·trace/n of the drifts, with the means of their drivers.
 [[nodiscard]] double default_target(const std::vector<LinearSde>& plants);
 
 /// Whether the trace of the drift is negative by more than the rounding of its diagonal entries.

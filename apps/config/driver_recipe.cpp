@@ -1,0 +1,148 @@
+#include "config/driver_recipe.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "config/config_writer.hpp"
+#include "config/table_reader.hpp"
+
+namespace noisestab::app {
+namespace {
+
+/// Without an example, the key may be left out, and is then 0.
+void read_number(TableReader& table, std::string_view key, double Driver::*field, Sign sign, std::string_view example,
+                 DriverRecipe& recipe) {
+  if (!example.empty()) table.require(key, example);
+  const std::optional<double> value = table.real(key, sign);
+  recipe.numbers.push_back({key, field, {value.value_or(0), value ? table.expression(key) : std::nullopt}});
+}
+
+void read_coefficients(TableReader& table, std::string_view key, Matrix Driver::*field, std::string_view example,
+                       DriverRecipe& recipe) {
+  table.require(key, example);
+  std::optional<MatrixRecipe> matrix;
+  if (const toml::node* node = table.find(key); node != nullptr && node->is_number()) {
+    matrix.emplace(1, 1).values.real.setConstant(1, 1, table.real(key, Sign::any).value_or(0));
+  } else {
+    matrix = table.matrix(key, true);
+  }
+  if (matrix && (matrix->is_complex || matrix->in_parts))
+    table.complain(key, "must be a plain matrix of real numbers.");
+  if (matrix) recipe.coefficients.push_back({key, field, std::move(*matrix)});
+}
+
+void read_signal(TableReader& table, DriverRecipe& recipe) {
+  if (recipe.kind == DriverKind::harmonic) {
+    read_number(table, "amplitude", &Driver::amplitude, Sign::any, "0.5", recipe);
+    read_number(table, "frequency", &Driver::frequency, Sign::nonnegative, "2", recipe);
+    read_number(table, "phase_noise", &Driver::phase_noise, Sign::nonnegative, "", recipe);
+  } else if (recipe.kind == DriverKind::filter) {
+    read_coefficients(table, "a", &Driver::a, "[[-1]]", recipe);
+    read_coefficients(table, "b", &Driver::b, "[[1]]", recipe);
+    read_coefficients(table, "c", &Driver::c, "[[1]]", recipe);
+    read_number(table, "d", &Driver::d, Sign::any, "", recipe);
+  } else if (recipe.kind == DriverKind::markov) {
+    read_coefficients(table, "rates", &Driver::rates, "[[-1, 1], [1, -1]]", recipe);
+  } else {
+    read_number(table, "deviation", &Driver::deviation, Sign::nonnegative, "0.5", recipe);
+    read_number(table, "correlation_time", &Driver::correlation_time, Sign::positive, "1", recipe);
+  }
+}
+
+/// Holds the driver to the library's rules here, where the message can name its line.
+void check_alone(TableReader& table, const DriverRecipe& recipe) {
+  Evaluator* evaluator = table.context().evaluator.get();
+  if (evaluator == nullptr) return;
+  try {
+    Driver driver = recipe.evaluate(*evaluator);
+    driver.matrices.assign(recipe.matrices.size(), Matrix::Zero(1, 1));
+    (void)LinearSde(Matrix::Zero(1, 1)).with_drivers({driver});
+  } catch (const std::invalid_argument& error) {
+    table.complain(recipe.coefficients.empty() ? recipe.numbers[1].key : recipe.coefficients[0].key,
+                   fmt::format("cannot be used. {}", error.what()));
+  }
+}
+
+std::optional<DriverKind> read_kind(TableReader& table) {
+  table.require("kind", "\"ornstein-uhlenbeck\"");
+  return table.choice<DriverKind>("kind");
+}
+
+}  // namespace
+
+Driver DriverRecipe::evaluate(Evaluator& evaluator) const {
+  Driver driver{kind};
+  for (const auto& [key, field, value] : numbers)
+    driver.*field = value.expression ? evaluator(*value.expression) : value.value.real();
+  for (const auto& [key, field, value] : coefficients) driver.*field = value.evaluate(evaluator).real;
+  // A list of numbers is read as a column.
+  if (driver.c.cols() == 1) driver.c.transposeInPlace();
+  return driver;
+}
+
+bool DriverRecipe::depends_on(std::size_t parameter, const Expressions& expressions) const {
+  const auto uses = [&](const MatrixRecipe& matrix) { return matrix.depends_on(parameter, expressions); };
+  return std::ranges::any_of(matrices, uses) ||
+         std::ranges::any_of(coefficients, [&](const auto& one) { return uses(one.value); }) ||
+         std::ranges::any_of(numbers, [&](const auto& one) {
+           const std::optional<std::size_t> expression = one.value.expression;
+           return expression && expressions.depends_on(*expression, parameter);
+         });
+}
+
+std::vector<std::pair<std::string_view, std::string>> DriverRecipe::written(const Expressions& expressions,
+                                                                            ConfigWriter& writer,
+                                                                            const std::string& stem) const {
+  std::vector<std::pair<std::string_view, std::string>> keys{{"kind", toml_value(name_of(kind))}};
+  if (!matrices.empty()) {
+    keys.emplace_back(matrix_key(), kind == DriverKind::markov ? written_list(matrices, expressions, writer, stem)
+                                                               : matrices[0].written(expressions, writer, stem));
+  }
+  for (const auto& [key, field, value] : coefficients)
+    keys.emplace_back(key, value.written(expressions, writer, fmt::format("{}_{}", stem, key)));
+  for (const auto& [key, field, value] : numbers) keys.emplace_back(key, written_factor(value, expressions));
+  return keys;
+}
+
+std::optional<DriverRecipe> read_driver(TableReader& table) {
+  const std::size_t problems = table.context().problems.size();
+  const std::optional<DriverKind> kind = read_kind(table);
+  if (!kind) return std::nullopt;
+  DriverRecipe recipe{*kind};
+  if (kind == DriverKind::markov) {
+    table.require("matrices", R"(["first.mtx", "second.mtx"])");
+    recipe.matrices = table.matrices("matrices");
+  } else {
+    table.require("matrix", "[[0, 0], [-1, 0]]");
+    if (std::optional<MatrixRecipe> matrix = table.matrix("matrix")) recipe.matrices.push_back(std::move(*matrix));
+  }
+  read_signal(table, recipe);
+  table.reject_unknown_keys();
+  if (table.context().problems.size() == problems) check_alone(table, recipe);
+  return table.context().problems.size() == problems ? std::optional(std::move(recipe)) : std::nullopt;
+}
+
+std::optional<DriverRecipe> read_stabilizer_driver(TableReader& table) {
+  const std::size_t problems = table.context().problems.size();
+  const std::optional<DriverKind> kind = read_kind(table);
+  if (!kind) return std::nullopt;
+  if (kind == DriverKind::filter || kind == DriverKind::markov) {
+    table.complain(
+        "kind",
+        fmt::format(
+            R"(is "{}", which a stabilizer does not support; use "ornstein-uhlenbeck", "telegraph" or "harmonic".)",
+            name_of(*kind)));
+    return std::nullopt;
+  }
+  DriverRecipe recipe{*kind};
+  if (kind == DriverKind::harmonic) {
+    read_number(table, "frequency", &Driver::frequency, Sign::positive, "10", recipe);
+  } else {
+    read_number(table, "correlation_time", &Driver::correlation_time, Sign::positive, "0.1", recipe);
+  }
+  table.reject_unknown_keys();
+  return table.context().problems.size() == problems ? std::optional(std::move(recipe)) : std::nullopt;
+}
+
+}  // namespace noisestab::app

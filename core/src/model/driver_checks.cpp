@@ -1,0 +1,171 @@
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <array>
+#include <stdexcept>
+
+#include "linalg/decompositions.hpp"
+#include "model/checks.hpp"
+#include "model/driver_laws.hpp"
+#include "runtime/parallel.hpp"
+
+namespace noisestab::detail {
+namespace {
+
+void require_own_fields(const Driver& driver) {
+  using enum DriverKind;
+  const bool exponential = driver.kind == ornstein_uhlenbeck || driver.kind == telegraph;
+  const std::array<std::pair<bool, std::string_view>, 4> strays{
+      {{!exponential && (driver.deviation != 0 || driver.correlation_time != 0),
+        "deviation and correlation_time are for Ornstein–Uhlenbeck and telegraph noise"},
+       {driver.kind != harmonic && (driver.amplitude != 0 || driver.frequency != 0 || driver.phase_noise != 0),
+        "amplitude, frequency and phase_noise are for a harmonic"},
+       {driver.kind != filter && (driver.a.size() + driver.b.size() + driver.c.size() > 0 || driver.d != 0),
+        "a, b, c and d are for a filter"},
+       {driver.kind != markov && driver.rates.size() > 0, "rates are for a Markov chain"}}};
+  for (const auto& [is_set, rule] : strays) {
+    if (is_set) throw std::invalid_argument(fmt::format("A driver has settings of another kind: {}.", rule));
+  }
+}
+
+void require_filter(const Driver& driver) {
+  require_matrix("The filter's a", driver.a);
+  const Index states = driver.a.rows();
+  require_rows("The filter's b", driver.b, states);
+  require_finite("The filter's d", driver.d);
+  if (driver.c.rows() != 1 || driver.c.cols() != states || !driver.c.allFinite()) {
+    throw std::invalid_argument(fmt::format("The filter's c is {}×{}: it needs one row of {} finite numbers.",
+                                            driver.c.rows(), driver.c.cols(), states));
+  }
+  if (driver.b.cols() == 0 || (driver.d != 0 && driver.b.cols() > 1)) {
+    throw std::invalid_argument(
+        fmt::format("The filter's b has {} columns: it needs one, or several where d is 0.", driver.b.cols()));
+  }
+  const SerialBlas serial;
+  const ComplexVector poles = eigenvalues(driver.a);
+  if (const double top = poles.real().maxCoeff(); !(top < -64 * kEpsilon * poles.cwiseAbs().maxCoeff())) {
+    throw std::invalid_argument(
+        fmt::format("The filter is not stable: a has an eigenvalue with the real part {:.3g}, so its output has no "
+                    "stationary law. All real parts must be negative.",
+                    top));
+  }
+}
+
+/// The first mode that mode 0 does not lead to; 0 if it leads to all.
+Index first_unreached(const Matrix& rates) {
+  std::vector<bool> reached(rates.rows());
+  std::vector<Index> order{0};
+  reached[0] = true;
+  for (std::size_t done = 0; done < order.size(); ++done) {
+    for (Index next = 0; next < rates.rows(); ++next) {
+      if (reached[next] || !(rates(order[done], next) > 0)) continue;
+      reached[next] = true;
+      order.push_back(next);
+    }
+  }
+  return (std::ranges::find(reached, false) - reached.begin()) % rates.rows();
+}
+
+void require_rates(const Matrix& rates, Index modes) {
+  constexpr double kAllowedSum = 1e-12;
+  if (rates.rows() != modes || rates.cols() != modes) {
+    throw std::invalid_argument(
+        fmt::format("The chain's rates are {}×{}: they need a row and a column for each of its {} matrices.",
+                    rates.rows(), rates.cols(), modes));
+  }
+  require_matrix("The chain's rates", rates);
+  for (Index row = 0; row < modes; ++row) {
+    for (Index col = 0; col < modes; ++col) {
+      if (col == row || rates(row, col) >= 0) continue;
+      throw std::invalid_argument(
+          fmt::format("The chain's rates have {} in row {}, column {}: a rate of jumps cannot be negative.",
+                      rates(row, col), row + 1, col + 1));
+    }
+    const double sum = rates.row(row).sum();
+    if (std::abs(sum) <= kAllowedSum * std::abs(rates(row, row))) continue;
+    throw std::invalid_argument(fmt::format(
+        "Row {} of the chain's rates sums to {:.3g}: it must sum to 0. Entry (i, j) is the rate of jumps from "
+        "mode i to mode j, so the diagonal there must be {}.",
+        row + 1, sum, rates(row, row) - sum));
+  }
+  const auto [to, from] = std::pair(first_unreached(rates), first_unreached(rates.transpose()));
+  if (to == 0 && from == 0) return;
+  throw std::invalid_argument(
+      fmt::format("The chain never gets from mode {} to mode {}. It starts from its stationary law, so every mode must "
+                  "lead to every other: add a rate, or study the modes apart.",
+                  to > 0 ? 1 : from + 1, to + 1));
+}
+
+void require_driver(const Driver& driver, Index n) {
+  require_own_fields(driver);
+  if (driver.matrices.empty() || (driver.kind != DriverKind::markov && driver.matrices.size() > 1)) {
+    throw std::invalid_argument(fmt::format(
+        "A driver has {} matrices: it needs one, and a Markov chain one for each mode.", driver.matrices.size()));
+  }
+  for (const Matrix& matrix : driver.matrices) require_matrix("A driver's matrix", matrix, n);
+  switch (driver.kind) {
+    case DriverKind::ornstein_uhlenbeck:
+    case DriverKind::telegraph:
+      require_nonnegative("The driver's deviation", driver.deviation);
+      require_positive("The driver's correlation_time", driver.correlation_time);
+      return require_finite("One over the driver's correlation_time", 1 / driver.correlation_time);
+    case DriverKind::harmonic:
+      require_finite("The driver's amplitude", driver.amplitude);
+      require_nonnegative("The driver's phase_noise", driver.phase_noise);
+      return (is_periodic(driver) ? require_positive : require_nonnegative)("The driver's frequency", driver.frequency);
+    case DriverKind::filter:
+      return require_filter(driver);
+    case DriverKind::markov:
+      return require_rates(driver.rates, std::ssize(driver.matrices));
+  }
+  throw std::invalid_argument("The driver's kind is none of those in DriverKind.");
+}
+
+/// The analysis has an equation for each mode and each product of polynomials in the drivers' states.
+void require_few_enough(const std::vector<Driver>& drivers) {
+  constexpr double kLeastDegree = 6;
+  constexpr double kMostEquations = 20'000;
+  double modes = 1;
+  double products = 1;
+  double states = 0;
+  for (const Driver& driver : drivers) {
+    if (is_chain(driver)) {
+      modes *= driver.kind == DriverKind::markov ? static_cast<double>(driver.matrices.size()) : 2;
+      continue;
+    }
+    for (Index state = 0; state < std::max<Index>(driver.a.rows(), 1); ++state) {
+      ++states;
+      products *= (driver.kind == DriverKind::harmonic ? 2 : 1) * (kLeastDegree + states) / states;
+    }
+  }
+  if (modes > kMostCombinedModes) {
+    throw std::invalid_argument(
+        fmt::format("The chains and telegraph noises have {:g} combined modes, and the limit is {}: remove some, or "
+                    "merge their modes.",
+                    modes, kMostCombinedModes));
+  }
+  if (modes * products > kMostEquations) {
+    throw std::invalid_argument(fmt::format(
+        "The drivers have too many states and modes in combination: the analysis would start with {:.3g} coupled "
+        "equations, and the limit is {:g}. Remove some, or write fast ones as white noise.",
+        modes * products, kMostEquations));
+  }
+}
+
+}  // namespace
+
+void require_drivers(const std::vector<Driver>& drivers, Index n) {
+  require_few_enough(drivers);
+  for (const Driver& driver : drivers) require_driver(driver, n);
+  if (std::ranges::count_if(drivers, is_periodic) > 1) {
+    throw std::invalid_argument(
+        "Two harmonic drivers without phase_noise are not supported, since the growth rate then depends on the "
+        "difference of their phases, which never mixes. Give all but one a little phase_noise.");
+  }
+}
+
+void require_no_drivers(const LinearSde& system, std::string_view feature) {
+  if (system.has_drivers()) throw std::invalid_argument(fmt::format("{} does not support drivers.", feature));
+}
+
+}  // namespace noisestab::detail

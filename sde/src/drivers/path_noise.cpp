@@ -1,0 +1,55 @@
+#include "drivers/path_noise.hpp"
+
+#include <algorithm>
+
+#include "model/driver_laws.hpp"
+
+namespace noisestab::detail {
+
+NoiseLaw::NoiseLaw(const WorkingSystem& system, double step)
+    : processes_(std::ssize(system.channels)), white_(processes_) {
+  for (const Driver& driver : system.drivers) white_ -= std::ssize(driver.matrices);
+  Index first = white_;
+  for (const Driver& driver : system.drivers) {
+    drivers_.emplace_back((is_chain(driver)         ? chain_law
+                           : driver.phase_noise > 0 ? noisy_phase_law
+                                                    : linear_law)(driver, step),
+                          first);
+    first += std::ssize(driver.matrices);
+  }
+}
+
+PathNoise::PathNoise(const NoiseLaw& law, const PathId& first) : normals_(first), law_(law) {
+  // Above the bits that tell a run's systems, its pilot and its moments apart.
+  constexpr int kDriverBits = 52;
+  for (const auto& driver : law.drivers_)
+    drivers_.push_back(driver.first->start(
+        {first.seed, first.stream ^ (std::uint64_t{drivers_.size() + 1} << kDriverBits), first.index}));
+}
+
+std::span<const Row> PathNoise::take(std::ptrdiff_t count) {
+  if (drivers_.empty() || count == 0) return normals_.take(count);
+  const Index steps = count / law_.processes_;
+  if (std::ssize(rows_) < count) rows_.resize(count);
+  const std::span<const Row> white = normals_.take(steps * law_.white_);
+  for (Index step = 0; step < steps && law_.white_ > 0; ++step)
+    std::copy_n(&white[step * law_.white_], law_.white_, &rows_[step * law_.processes_]);
+  for (std::size_t k = 0; k < drivers_.size(); ++k)
+    drivers_[k]->draw(steps, &rows_[law_.drivers_[k].second], law_.processes_);
+  return {rows_.data(), static_cast<std::size_t>(count)};
+}
+
+std::vector<Tile> PathNoise::driver_states() const {
+  std::vector<Tile> states(drivers_.size());
+  std::ranges::transform(drivers_, states.begin(), [](const auto& driver) { return driver->state; });
+  return states;
+}
+
+void PathNoise::inherit(Index lane, const std::vector<Tile>& states, Index from) {
+  for (std::size_t k = 0; k < drivers_.size(); ++k) {
+    for (std::size_t row = 0; row < states[k].size(); ++row) drivers_[k]->state[row][lane] = states[k][row][from];
+    drivers_[k]->restart(lane);
+  }
+}
+
+}  // namespace noisestab::detail

@@ -1,0 +1,49 @@
+#pragma once
+
+#include <memory>
+#include <vector>
+
+#include "drivers/driver_process.hpp"
+#include "schemes/working_system.hpp"
+
+namespace noisestab::detail {
+
+/// All processes of a system at one step size. Threads can share it.
+class NoiseLaw {
+ public:
+  NoiseLaw(const WorkingSystem& system, double step);
+
+ private:
+  friend class PathNoise;
+
+  Index processes_;
+  /// Those of white noise come first.
+  Index white_;
+  /// Each driver, and the first of its processes.
+  std::vector<std::pair<std::unique_ptr<DriverLaw>, Index>> drivers_;
+};
+
+/// Their increments along a tile of paths. Each driver has random numbers of its own, so the white noise of a path is
+/// the same with and without it.
+class PathNoise final : public IncrementSource {
+ public:
+  /// The law must outlive it.
+  PathNoise(const NoiseLaw& law, const PathId& first);
+
+  /// `count` is a multiple of the number of processes.
+  [[nodiscard]] std::span<const Row> take(std::ptrdiff_t count) override;
+  /// The source of the white noise, which also gives random starts.
+  [[nodiscard]] NormalSource& normals() { return normals_; }
+
+  /// The states of all drivers; and the way for one lane to go on from that of another, with its own random numbers.
+  [[nodiscard]] std::vector<Tile> driver_states() const;
+  void inherit(Index lane, const std::vector<Tile>& states, Index from);
+
+ private:
+  NormalSource normals_;
+  const NoiseLaw& law_;
+  std::vector<std::unique_ptr<DriverProcess>> drivers_;
+  Tile rows_;
+};
+
+}  // namespace noisestab::detail

@@ -1,0 +1,104 @@
+#include "drivers/layer_solver.hpp"
+
+#include <cmath>
+
+namespace noisestab::detail {
+
+LayerSolver::LayerSolver(const CoupledMoments& moments, std::function<void()> pulse)
+    : moments_(moments), pulse_(std::move(pulse)), width_(moments.level_size()) {
+  // Smaller layers are joined, since a call of LAPACK would cost more than their arithmetic.
+  constexpr Index kLeastSize = 10;
+  const LevelSpace& levels = moments.levels();
+  std::vector<std::size_t> layer_of(levels.size());
+  for (std::size_t k = 0; k + 1 < levels.layers.size(); ++k) {
+    if (layers_.empty() || layers_.back().size >= kLeastSize) layers_.push_back({levels.layers[k] * width_});
+    layers_.back().size = levels.layers[k + 1] * width_ - layers_.back().begin;
+    std::fill(layer_of.begin() + levels.layers[k], layer_of.begin() + levels.layers[k + 1], layers_.size() - 1);
+  }
+  for (std::size_t term = 0; term < levels.links.size(); ++term) {
+    for (const auto& [row, col, weight, driver] : levels.links[term]) {
+      Layer& to = layers_[layer_of[row]];
+      Layer& from = layers_[layer_of[col]];
+      (&to == &from  ? to.own
+       : &to < &from ? to.inward
+                     : from.outward)
+          .push_back({term, {row - to.begin / width_, col - from.begin / width_, weight}});
+    }
+  }
+}
+
+double LayerSolver::work() const {
+  double sum = 0;
+  for (std::size_t k = 0; k < layers_.size(); ++k) {
+    const auto size = static_cast<double>(layers_[k].size);
+    sum += size * size * (size + (k > 0 ? 4 * static_cast<double>(layers_[k - 1].size) : 0));
+  }
+  return sum;
+}
+
+double LayerSolver::numbers() const {
+  double sum = static_cast<double>(moments_.matrices().size() + 1) * std::pow(width_, 2);
+  double largest = 0;
+  for (const Layer& layer : layers_) {
+    sum += std::pow(layer.size, 2);
+    largest = std::max(largest, std::pow(layer.size, 2));
+  }
+  return sum + 3 * largest;
+}
+
+Matrix LayerSolver::dense_block(const std::vector<Entry>& entries, Index rows, Index cols) const {
+  Matrix block = Matrix::Zero(rows, cols);
+  for (const auto& [term, link] : entries) {
+    auto part = block.block(link.row * width_, link.col * width_, width_, width_);
+    if (term == 0) {
+      part.diagonal().array() += link.weight;
+    } else {
+      part += link.weight * moments_.dense_terms()[term];
+    }
+  }
+  return block;
+}
+
+void LayerSolver::add_image(const std::vector<Entry>& entries, const MatrixRef& x, Eigen::Ref<Matrix> sum) const {
+  for (const auto& [term, link] : entries) {
+    const auto from = x.middleRows(link.col * width_, width_);
+    if (term == 0) {
+      sum.middleRows(link.row * width_, width_) += link.weight * from;
+    } else {
+      add_scaled_product(sum.middleRows(link.row * width_, width_), link.weight, moments_.dense_terms()[term], from);
+    }
+  }
+}
+
+void LayerSolver::factor(double shift) {
+  shift_.reset();
+  for (std::size_t k = layers_.size(); k-- > 0;) {
+    Layer& layer = layers_[k];
+    if (pulse_ && (layer.size > 100 || k == 0)) pulse_();
+    Matrix block = dense_block(layer.own, layer.size, layer.size);
+    for (Index at = 0; at < layer.size; at += width_) block.block(at, at, width_, width_) += moments_.dense_terms()[0];
+    if (k + 1 < layers_.size()) {
+      const Layer& next = layers_[k + 1];
+      add_image(layer.inward, next.solve(dense_block(layer.outward, next.size, layer.size)), block);
+    }
+    layer.row_scales = (block.cwiseAbs().rowwise().maxCoeff().array() + std::abs(shift) + 1e-100).inverse();
+    block.diagonal().array() -= shift;
+    layer.factors = Lu(Vector(-layer.row_scales).asDiagonal() * block);
+  }
+  shift_ = shift;
+}
+
+Solution LayerSolver::solve(double shift, const Vector& right_side, double /*tolerance*/) {
+  if (shift != shift_) factor(shift);
+  Matrix x = right_side;
+  const auto part = [&](std::size_t k) { return x.middleRows(layers_[k].begin, layers_[k].size); };
+  for (std::size_t k = layers_.size() - 1; k > 0; --k)
+    add_image(layers_[k - 1].inward, layers_[k].solve(part(k)), part(k - 1));
+  for (std::size_t k = 0; k < layers_.size(); ++k) {
+    if (k > 0) add_image(layers_[k - 1].outward, part(k - 1), part(k));
+    part(k) = layers_[k].solve(part(k));
+  }
+  return {x};
+}
+
+}  // namespace noisestab::detail

@@ -1,0 +1,207 @@
+#include "drivers/level_space.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <map>
+#include <numbers>
+#include <numeric>
+
+#include "model/driver_laws.hpp"
+
+namespace noisestab::detail {
+namespace {
+
+/// With no links yet, and with all of the law in the first level.
+LevelSpace blank_space(Index size, Index matrices) {
+  LevelSpace space{std::vector<std::vector<Link>>(matrices + 1), Vector::Unit(size, 0), Vector::Unit(size, 0),
+                   Vector::Zero(size), std::vector<Index>(size)};
+  std::iota(space.modes.begin(), space.modes.end(), 0);
+  return space;
+}
+
+void add_link(std::vector<Link>& links, Index row, Index col, double weight) {
+  if (weight != 0) links.push_back({row, col, weight});
+}
+
+LevelSpace chain_space(const Chain& chain) {
+  LevelSpace space = blank_space(chain.modes(), chain.weights.cols());
+  space.start = chain.law;
+  space.mean.setOnes();
+  for (Index mode = 0; mode < chain.modes(); ++mode) {
+    for (Index from = 0; from < chain.modes(); ++from) add_link(space.links[0], mode, from, chain.rates(from, mode));
+    for (Index k = 0; k < chain.weights.cols(); ++k) add_link(space.links[k + 1], mode, mode, chain.weights(mode, k));
+  }
+  return space;
+}
+
+/// Products of orthonormal Hermite polynomials, one in each state of the filter.
+LevelSpace hermite_space(const Filter& filter, Index length) {
+  using Powers = std::vector<Index>;
+  const Index states = filter.a.rows();
+  std::vector<Powers> levels{Powers(states)};
+  std::map<Powers, Index> places{{levels[0], 0}};
+  const auto degree = [](const Powers& powers) { return std::accumulate(powers.begin(), powers.end(), Index{0}); };
+  for (std::size_t done = 0; done < levels.size() && degree(levels[done]) < length; ++done) {
+    for (Index i = 0; i < states; ++i) {
+      Powers raised = levels[done];
+      ++raised[i];
+      if (places.emplace(raised, std::ssize(levels)).second) levels.push_back(std::move(raised));
+    }
+  }
+  LevelSpace space = blank_space(std::ssize(levels), 1);
+  for (Index row = 0; row < space.size(); ++row) {
+    Powers powers = levels[row];
+    space.depth(row) = static_cast<double>(degree(powers)) / static_cast<double>(length);
+    for (Index i = 0; i < states; ++i) {
+      if (powers[i] == 0) continue;
+      const double root = std::sqrt(powers[i]--);
+      const Index lower = places[powers];
+      // The feedthrough is the noise that also moves the state, which Itô's rule turns into a derivative.
+      add_link(space.links[1], row, lower, root * (filter.c(i) + filter.b(i, 0) * filter.d));
+      add_link(space.links[1], lower, row, root * filter.c(i));
+      for (Index j = 0; j < states; ++j) {
+        const double factor = i == j ? static_cast<double>(powers[j] + 1) : root * std::sqrt(powers[j] + 1);
+        ++powers[j];
+        add_link(space.links[0], row, places[powers], factor * filter.a(i, j));
+        --powers[j];
+      }
+      ++powers[i];
+    }
+  }
+  return space;
+}
+
+/// 1, √2 cos φ, √2 sin φ, √2 cos 2φ, ...
+LevelSpace fourier_space(const Driver& driver, Index length) {
+  // A series that is cut off reflects at its end, which makes modes that grow falsely. So its last third is damped.
+  constexpr double kUndamped = 2.0 / 3;
+  const double strength = 4 * effective_strength(driver);
+  LevelSpace space = blank_space(2 * length + 1, 1);
+  for (Index k = 1; k <= length; ++k) {
+    const auto order = static_cast<double>(k);
+    const double depth = order / static_cast<double>(length);
+    const double decay = 0.5 * std::pow(order * driver.phase_noise, 2) +
+                         strength * std::pow(std::max(0.0, depth - kUndamped) / (1 - kUndamped), 2);
+    add_link(space.links[0], 2 * k - 1, 2 * k, -order * driver.frequency);
+    add_link(space.links[0], 2 * k, 2 * k - 1, order * driver.frequency);
+    for (const Index row : {2 * k - 1, 2 * k}) {
+      space.depth(row) = depth;
+      add_link(space.links[0], row, row, -decay);
+      if (row == 2) continue;
+      const Index lower = std::max<Index>(row - 2, 0);
+      const double weight = driver.amplitude / (k == 1 ? std::numbers::sqrt2 : 2);
+      add_link(space.links[1], row, lower, weight);
+      add_link(space.links[1], lower, row, weight);
+    }
+  }
+  return space;
+}
+
+/// The pairs of levels whose depths add up to at most 1.
+LevelSpace combined(const LevelSpace& first, const LevelSpace& second) {
+  std::vector<Index> places(first.size() * second.size(), -1);
+  const auto place = [&](Index i, Index j) -> Index& { return places[i * second.size() + j]; };
+  std::vector<std::pair<Index, Index>> pairs;
+  for (Index i = 0; i < first.size(); ++i) {
+    for (Index j = 0; j < second.size() && first.depth(i) + second.depth(j) <= 1 + 1e-9; ++j) {
+      place(i, j) = std::ssize(pairs);
+      pairs.emplace_back(i, j);
+    }
+  }
+  LevelSpace space = blank_space(std::ssize(pairs), std::ssize(first.links) + std::ssize(second.links) - 2);
+  for (const auto& [i, j] : pairs) {
+    space.start(place(i, j)) = first.start(i) * second.start(j);
+    space.mean(place(i, j)) = first.mean(i) * second.mean(j);
+    space.depth(place(i, j)) = first.depth(i) + second.depth(j);
+  }
+  const auto copy = [&](const std::vector<Link>& from, std::vector<Link>& to, Index others, const auto& at) {
+    for (const auto& [row, col, weight, driver] : from) {
+      for (Index k = 0; k < others && at(row, k) >= 0 && at(col, k) >= 0; ++k)
+        to.push_back({at(row, k), at(col, k), weight, driver});
+    }
+  };
+  for (std::size_t term = 0; term < first.links.size(); ++term)
+    copy(first.links[term], space.links[term], second.size(), place);
+  // The levels of the first are not in order of depth, so each is tried.
+  for (Index i = 0; i < first.size(); ++i) {
+    for (std::size_t term = 0; term < second.links.size(); ++term) {
+      copy(second.links[term], space.links[term == 0 ? 0 : first.links.size() - 1 + term], 1,
+           [&](Index j, Index /*only*/) { return place(i, j); });
+    }
+  }
+  return space;
+}
+
+/// In the order of their distance from the first, along links in either direction.
+LevelSpace in_layers(LevelSpace space) {
+  std::vector<std::vector<Index>> neighbours(space.size());
+  for (const std::vector<Link>& links : space.links) {
+    for (const Link& link : links) {
+      neighbours[link.row].push_back(link.col);
+      neighbours[link.col].push_back(link.row);
+    }
+  }
+  std::vector<Index> order;
+  std::vector<Index> places(space.size(), -1);
+  const auto visit = [&](Index level) {
+    if (places[level] >= 0) return;
+    places[level] = std::ssize(order);
+    order.push_back(level);
+  };
+  for (Index seed = 0, done = 0; seed < space.size(); ++seed) {
+    visit(seed);
+    while (done < std::ssize(order)) {
+      space.layers.push_back(done);
+      for (const Index end = std::ssize(order); done < end; ++done) {
+        for (const Index level : neighbours[order[done]]) visit(level);
+      }
+    }
+  }
+  space.layers.push_back(space.size());
+  for (std::vector<Link>& links : space.links) {
+    for (Link& link : links) link = {places[link.row], places[link.col], link.weight, link.driver};
+  }
+  for (Vector* values : {&space.start, &space.mean, &space.depth}) {
+    const Vector old = *values;
+    for (Index level = 0; level < old.size(); ++level) (*values)(level) = old(order[level]);
+  }
+  space.modes = std::move(order);
+  return space;
+}
+
+}  // namespace
+
+LevelSpace level_space(const std::vector<Driver>& drivers, const Lengths& lengths) {
+  LevelSpace space = blank_space(1, 0);
+  for (std::size_t k = 0; k < drivers.size(); ++k) {
+    const Driver& driver = drivers[k];
+    LevelSpace own = is_chain(driver)      ? chain_space(Chain(driver))
+                     : is_gaussian(driver) ? hermite_space(Filter(driver), lengths[k])
+                                           : fourier_space(driver, lengths[k]);
+    for (std::vector<Link>& links : own.links) {
+      for (Link& link : links) link.driver = k;
+    }
+    space = k == 0 ? std::move(own) : combined(space, own);
+  }
+  return in_layers(std::move(space));
+}
+
+double level_count(const std::vector<Driver>& drivers, const Lengths& lengths) {
+  double count = 1;
+  double states = 0;
+  for (std::size_t k = 0; k < drivers.size(); ++k) {
+    const Driver& driver = drivers[k];
+    if (driver.kind == DriverKind::markov) {
+      count *= static_cast<double>(driver.rates.rows());
+    } else if (!is_gaussian(driver)) {
+      count *= 2;
+    }
+    for (Index state = 0; !is_chain(driver) && state < std::max<Index>(driver.a.rows(), 1); ++state) {
+      ++states;
+      count *= (static_cast<double>(lengths[k]) + states) / states;
+    }
+  }
+  return count;
+}
+
+}  // namespace noisestab::detail

@@ -1,0 +1,21 @@
+#pragma once
+
+#include "solvers/root_search.hpp"
+
+// A hierarchy that is cut off no longer keeps matrices positive, so no sign tells on which side of its abscissa a shift
+// lies. But the abscissa is still a real eigenvalue, and therefore the nearest one to any shift on its right.
+
+namespace noisestab::detail {
+
+struct Rightmost {
+  double value = kNaN;
+  /// An estimate; infinite if the iteration did not converge.
+  double error = kInfinity;
+  Vector vector{};
+};
+
+/// By Arnoldi's method on (s − L)⁻¹, with shifts that come down from `above`.
+[[nodiscard]] Rightmost rightmost_eigenvalue(const MomentOperator& op, Resolvent& resolvent, const Vector& start,
+                                             double above, Accuracy accuracy);
+
+}  // namespace noisestab::detail
