@@ -1,12 +1,13 @@
 noisestab_library(stability)
 noisestab_sources(noisestab_stability src/operator block_form moment_operator scaling symmetric_coordinates)
-noisestab_sources(noisestab_stability src/solvers block_solver krylov low_rank_solver preconditioners resolvent
-  rightmost root_search solver_choice)
+noisestab_sources(noisestab_stability src/solvers block_solver dominant_part krylov low_rank_solver preconditioners
+  resolvent rightmost root_search solver_choice)
 noisestab_sources(noisestab_stability src/drivers coupled_moments driven_abscissa driven_curve excursions hierarchy
   layer_solver level_preconditioner level_space period_map)
 noisestab_sources(noisestab_stability src/proof abscissa abscissa_prover certificate chain_prover chain_verifier
   double_double exact_transforms gain_intervals out_of_reach quick_prover stationary verifier)
-noisestab_sources(noisestab_stability src/gain driven_scan gain_pencil gain_scan gain_search rate_curve sweep)
+noisestab_sources(noisestab_stability src/gain driven_scan gain_pencil gain_scan gain_search planar_curve rate_curve
+  sweep)
 noisestab_sources(noisestab_stability src/moments block_flow forced_flow moment_flow second_moment series_flow)
 noisestab_sources(noisestab_stability src/design design hollow_design)
 noisestab_sources(noisestab_stability src/modal block_stirrer modal mode_flag mode_groups mode_partition plant_modes)

@@ -19,6 +19,8 @@ namespace noisestab::app {
 namespace {
 
 MatrixData checked_finite(MatrixData matrix, const Source& source) {
+  // A sum is quick, and is finite only if all its terms are.
+  if (std::isfinite(matrix.real.sum() + matrix.imag.sum())) return matrix;
   for (Index k = 0; k < matrix.real.size(); ++k) {
     if (std::isfinite(matrix.real(k)) && (!matrix.is_complex() || std::isfinite(matrix.imag(k)))) continue;
     throw InputError(
@@ -137,6 +139,8 @@ MatrixData parse_matrix(std::string bytes, const Source& source) { return read_a
 
 MatrixData read_matrix(const std::filesystem::path& path) {
   const Source source = split_source(path.string());
+  if (std::optional<MatrixData> large = source.variable.empty() ? read_large_npy(source.file) : std::nullopt)
+    return checked_finite(std::move(*large), source);
   return read_any(read_file(source.file, kLargestMatrixFile), source, true);
 }
 

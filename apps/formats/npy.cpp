@@ -2,6 +2,9 @@
 
 #include <bit>
 #include <charconv>
+#include <cstring>
+#include <filesystem>
+#include <fstream>
 
 #include "formats/binary.hpp"
 #include "formats/limits.hpp"
@@ -35,22 +38,58 @@ std::vector<double> parse_shape(const Bytes& file, std::string_view text) {
   return shape;
 }
 
+/// The 80 bits of an x86 long double, whose leading digit is stored. NaN if it cannot be one.
+double read_extended(const Bytes& file, std::uint64_t at) {
+  const std::uint64_t digits = file.number(at, 8);
+  const std::uint64_t top = file.number(at + 8, 2);
+  const int exponent = static_cast<int>(top & 0x7fff);
+  if ((digits >> 63 == 0) != (exponent == 0)) return std::nan("");
+  return (top >> 15 == 0 ? 1 : -1) * std::ldexp(static_cast<double>(digits), exponent - 16383 - 63);
+}
+
+/// IEEE quadruple precision, the long double of 64-bit ARM.
+double read_quadruple(const Bytes& file, std::uint64_t at) {
+  const std::uint64_t high = file.number(at + 8, 8);
+  const std::uint64_t low = file.number(at, 8);
+  const int exponent = static_cast<int>(high >> 48 & 0x7fff);
+  if (exponent == 0) return 0;
+  // The last bit stands for all that follow, so that the conversion rounds rightly.
+  const std::uint64_t digits = std::uint64_t{1} << 63 | (high << 16 >> 1) | low >> 49 | ((low << 15) != 0 ? 1 : 0);
+  return (high >> 63 == 0 ? 1 : -1) * std::ldexp(static_cast<double>(digits), exponent - 16383 - 63);
+}
+
+/// Nothing in the header says which machine wrote its long doubles. On x86 the last six bytes are padding, which may
+/// hold anything; so the layout counts in which more of the numbers are nonzero doubles.
+bool is_quadruple(const Bytes& file, std::uint64_t start) {
+  std::array<bool, 2> possible{true, true};
+  std::array<std::int64_t, 2> nonzero{};
+  for (std::uint64_t at = start; at < file.size(); at += 16) {
+    const std::array values{read_extended(file, at), read_quadruple(file, at)};
+    const std::array blank{file.number(at, 8) == 0 && file.number(at + 8, 2) % 0x8000 == 0,
+                           file.number(at, 8) == 0 && file.number(at + 8, 8) << 1 == 0};
+    for (std::size_t k = 0; k < 2; ++k) {
+      possible[k] = possible[k] && (blank[k] || std::isnormal(values[k]));
+      nonzero[k] += blank[k] ? 0 : 1;
+    }
+  }
+  if (possible[0] && possible[1] && std::min(nonzero[0], nonzero[1]) > 0)
+    file.fail("its long doubles could be those of two kinds of machine; save a.astype(float) instead");
+  if (!possible[0] && !possible[1])
+    file.fail(
+        "its long doubles are of an unknown layout, or beyond the range of doubles; save a.astype(float) instead");
+  return possible[1] && (!possible[0] || nonzero[1] > 0);
+}
+
 struct NumberType {
   /// NumPy's letter: b, i, u, f or c.
   char kind = 0;
   /// Of one real number.
   std::size_t width = 0;
   bool big_endian = false;
+  bool quadruple = false;
 
   [[nodiscard]] double read(const Bytes& file, std::uint64_t at) const {
-    if (width == 16) {
-      // The 80 bits of an x86 long double, whose leading digit is stored. Other machines pack these bytes differently.
-      const std::uint64_t digits = file.number(at, 8);
-      const std::uint64_t top = file.number(at + 8, 2);
-      const int exponent = static_cast<int>(top & 0x7fff);
-      if ((digits >> 63 == 0) != (exponent == 0)) file.fail("its long doubles are not those of an x86 machine");
-      return (top >> 15 == 0 ? 1 : -1) * std::ldexp(static_cast<double>(digits), exponent - 16383 - 63);
-    }
+    if (width == 16) return quadruple ? read_quadruple(file, at) : read_extended(file, at);
     const std::uint64_t bits = file.number(at, width, big_endian);
     const std::size_t spare = 64 - 8 * width;
     if (kind == 'i') return static_cast<double>(static_cast<std::int64_t>(bits << spare) >> spare);
@@ -82,19 +121,74 @@ NumberType parse_type(std::string_view text, std::string_view name) {
                   code.find('O') == 1 ? "Python objects, which are never unpickled" : "the type " + excerpt(code)));
 }
 
+struct NpyHeader {
+  NpyHeader(std::string_view bytes, std::string_view name) {
+    const Bytes file(bytes, name);
+    const std::uint64_t version = file.number(kNpyMagic.size(), 1);
+    if (!bytes.starts_with(kNpyMagic) || version < 1 || version > 3)
+      file.fail("it is not in a known version of the .npy format");
+    const std::size_t width = version == 1 ? 2 : 4;
+    const std::string_view header = file.slice(8 + width, file.number(8, width));
+    start = 8 + width + header.size();
+    descriptor = value_of(file, header, "descr");
+    const std::string_view order = value_of(file, header, "fortran_order");
+    if (!order.starts_with("True") && !order.starts_with("False")) file.fail("its order is neither True nor False");
+    by_columns = order.starts_with("True");
+    shape = parse_shape(file, value_of(file, header, "shape"));
+  }
+
+  std::size_t start = 0;
+  std::string_view descriptor;
+  bool by_columns = false;
+  std::vector<double> shape;
+};
+
+/// In square blocks that stay in the cache.
+void transpose_square(Matrix& a) {
+  constexpr Index kBlock = 32;
+  for (Index right = 0; right < a.cols(); right += kBlock) {
+    for (Index down = 0; down <= right; down += kBlock) {
+      for (Index col = right; col < std::min(right + kBlock, a.cols()); ++col) {
+        for (Index row = down; row < std::min(down + kBlock, col); ++row) std::swap(a(row, col), a(col, row));
+      }
+    }
+  }
+}
+
 }  // namespace
+
+std::vector<double> npy_shape(std::string_view bytes, std::string_view name) { return NpyHeader(bytes, name).shape; }
+
+std::optional<MatrixData> read_large_npy(const std::string& path) {
+  constexpr std::uintmax_t kLeastSize = 1 << 20;
+  std::error_code error;
+  const std::uintmax_t size = std::filesystem::file_size(path, error);
+  if (error || size < kLeastSize || size > kLargestMatrixFile) return std::nullopt;
+  std::ifstream file(path, std::ios::binary);
+  std::string start(1 << 16, '\0');
+  if (!file.read(start.data(), std::ssize(start)) || !start.starts_with(kNpyMagic)) return std::nullopt;
+  const NpyHeader header(start, path);
+  const NumberType type = parse_type(header.descriptor, path);
+  if (type.kind != 'f' || type.width != sizeof(double) ||
+      type.big_endian != (std::endian::native == std::endian::big) || header.shape.size() != 2 ||
+      header.shape[0] != header.shape[1] ||
+      sizeof(double) * header.shape[0] * header.shape[1] != static_cast<double>(size - header.start)) {
+    return std::nullopt;
+  }
+  require_shape(path, header.shape[0], header.shape[1], false);
+  const auto n = static_cast<Index>(header.shape[0]);
+  MatrixData matrix{Matrix(n, n)};
+  file.seekg(static_cast<std::streamoff>(header.start));
+  if (!file.read(reinterpret_cast<char*>(matrix.real.data()), static_cast<std::streamsize>(size - header.start)))
+    return std::nullopt;
+  if (!header.by_columns) transpose_square(matrix.real);
+  return matrix;
+}
 
 MatrixData parse_npy(std::string_view bytes, std::string_view name) {
   const Bytes file(bytes, name);
-  const std::uint64_t version = file.number(kNpyMagic.size(), 1);
-  if (!bytes.starts_with(kNpyMagic) || version < 1 || version > 3)
-    file.fail("it is not in a known version of the .npy format");
-  const std::size_t width = version == 1 ? 2 : 4;
-  const std::string_view header = file.slice(8 + width, file.number(8, width));
-  const NumberType type = parse_type(value_of(file, header, "descr"), name);
-  const std::string_view order = value_of(file, header, "fortran_order");
-  if (!order.starts_with("True") && !order.starts_with("False")) file.fail("its order is neither True nor False");
-  std::vector<double> shape = parse_shape(file, value_of(file, header, "shape"));
+  auto [start, descriptor, by_columns, shape] = NpyHeader(bytes, name);
+  NumberType type = parse_type(descriptor, name);
   if (shape.size() > 2) {
     throw InputError(fmt::format("{}: the array has {} dimensions; save one matrix at a time.", name, shape.size()));
   }
@@ -104,15 +198,13 @@ MatrixData parse_npy(std::string_view bytes, std::string_view name) {
   const auto rows = static_cast<Index>(shape[0]);
   const auto cols = static_cast<Index>(shape[1]);
   const std::size_t stride = type.width * (type.kind == 'c' ? 2 : 1);
-  const std::size_t start = 8 + width + header.size();
-  const std::size_t end = start + file.slice(start, rows * cols * stride).size();
-  if (end != bytes.size()) {
+  if (start + file.slice(start, rows * cols * stride).size() != bytes.size()) {
     throw InputError(fmt::format(
         "{}: more follows the array, perhaps other arrays; save each in its own file, or use savez.", name));
   }
+  type.quadruple = type.width == 16 && is_quadruple(file, start);
   MatrixData matrix{Matrix(rows, cols)};
   if (type.kind == 'c') matrix.imag.resize(rows, cols);
-  const bool by_columns = order.starts_with("True");
   for (Index k = 0; k < rows * cols; ++k) {
     const Index at = by_columns ? k : k % cols * rows + k / cols;
     matrix.real(at) = type.read(file, start + k * stride);
@@ -121,13 +213,16 @@ MatrixData parse_npy(std::string_view bytes, std::string_view name) {
   return matrix;
 }
 
-std::string to_npy(const MatrixData& matrix) {
+std::string npy_header(const MatrixData& matrix) {
   std::string header = fmt::format("{{'descr': '{}{}', 'fortran_order': True, 'shape': ({}, {}), }}",
                                    std::endian::native == std::endian::big ? '>' : '<',
                                    matrix.is_complex() ? "c16" : "f8", matrix.real.rows(), matrix.real.cols());
   header.resize(117, ' ');  // the data then starts at byte 128
-  std::string bytes =
-      fmt::format("{}\x01{}{}{}{}\n", kNpyMagic, '\0', static_cast<char>(header.size() + 1), '\0', header);
+  return fmt::format("{}\x01{}{}{}{}\n", kNpyMagic, '\0', static_cast<char>(header.size() + 1), '\0', header);
+}
+
+std::string to_npy(const MatrixData& matrix) {
+  std::string bytes = npy_header(matrix);
   for (Index k = 0; k < matrix.real.size(); ++k) {
     append_bytes(bytes, matrix.real(k));
     if (matrix.is_complex()) append_bytes(bytes, matrix.imag(k));

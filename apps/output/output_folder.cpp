@@ -6,11 +6,14 @@
 #include <unistd.h>
 
 #include <algorithm>
+#include <array>
+#include <bit>
 #include <cstring>
 #include <fstream>
 #include <set>
 
 #include "formats/matrix_file.hpp"
+#include "formats/numpy.hpp"
 #include "formats/text.hpp"
 
 namespace noisestab::app {
@@ -26,28 +29,56 @@ constexpr const char* kListing = ".noisestab-files";
 }
 
 /// `shown` is the name for messages.
-void write_to_disk(const fs::path& path, const fs::path& shown, std::string_view content) {
+void write_to_disk(const fs::path& path, const fs::path& shown, std::initializer_list<std::string_view> pieces) {
   const int file = open(path.c_str(), O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0666);
   if (file < 0) fail_to_write(shown, errno);
   int error = 0;
-  while (!content.empty() && error == 0) {
-    const ssize_t count = write(file, content.data(), content.size());
-    if (count < 0 && errno != EINTR) error = errno;
-    if (count > 0) content.remove_prefix(count);
+  for (std::string_view content : pieces) {
+    while (!content.empty() && error == 0) {
+      const ssize_t count = write(file, content.data(), content.size());
+      if (count < 0 && errno != EINTR) error = errno;
+      if (count > 0) content.remove_prefix(count);
+    }
   }
   if (error == 0 && fsync(file) != 0) error = errno;
   if (close(file) != 0 && error == 0) error = errno;
   if (error != 0) fail_to_write(shown, error);
 }
 
-std::uint64_t file_checksum(const fs::path& path) {
+/// A checksum that keeps up with the disk: four lanes take eight bytes each in turn.
+class QuickChecksum {
+ public:
+  /// All pieces but the last must be whole rounds of the lanes.
+  void add(std::string_view bytes) {
+    for (; bytes.size() >= sizeof lanes_; bytes.remove_prefix(sizeof lanes_)) {
+      std::array<std::uint64_t, 4> words{};
+      std::memcpy(words.data(), bytes.data(), sizeof words);
+      for (std::size_t k = 0; k < words.size(); ++k)
+        lanes_[k] = std::rotl((lanes_[k] ^ words[k]) * 0x9e3779b97f4a7c15, 29);
+    }
+    rest_ = checksum(bytes, rest_);
+  }
+
+  [[nodiscard]] std::uint64_t value() const {
+    return checksum({reinterpret_cast<const char*>(lanes_.data()), sizeof lanes_}, rest_);
+  }
+
+ private:
+  std::array<std::uint64_t, 4> lanes_{1, 2, 3, 4};
+  std::uint64_t rest_ = checksum("");
+};
+
+/// The lists of earlier versions have the plain checksum.
+std::uint64_t file_checksum(const fs::path& path, bool quick) {
   std::ifstream file(path, std::ios::binary);
   std::string buffer(1 << 16, '\0');
+  QuickChecksum quick_sum;
   std::uint64_t sum = checksum("");
   while (file.read(buffer.data(), std::ssize(buffer)).gcount() > 0) {
-    sum = checksum({buffer.data(), static_cast<std::size_t>(file.gcount())}, sum);
+    const std::string_view bytes(buffer.data(), file.gcount());
+    quick ? quick_sum.add(bytes) : void(sum = checksum(bytes, sum));
   }
-  return sum;
+  return quick ? quick_sum.value() : sum;
 }
 
 }  // namespace
@@ -103,18 +134,24 @@ OutputFolder::~OutputFolder() {
   close(descriptor_);
 }
 
-void OutputFolder::stage(const std::string& name, std::string_view content) {
-  write_to_disk(staging_ / name, path_ / name, content);
-  staged_.emplace(name, checksum(content));
+void OutputFolder::stage(const std::string& name, std::string_view content, std::string_view more) {
+  write_to_disk(staging_ / name, path_ / name, {content, more});
+  QuickChecksum sum;
+  sum.add(content);
+  sum.add(more);
+  staged_.emplace(name, sum.value());
 }
 
 void OutputFolder::stage_matrix(std::string_view stem, std::string_view format, const MatrixData& matrix,
                                 std::string_view variable) {
-  stage(fmt::format("{}.{}", stem, format), to_format(matrix, format, variable));
+  const std::string name = fmt::format("{}.{}", stem, format);
+  if (format != "npy" || matrix.is_complex()) return stage(name, to_format(matrix, format, variable));
+  stage(name, npy_header(matrix),
+        {reinterpret_cast<const char*>(matrix.real.data()), sizeof(double) * matrix.real.size()});
 }
 
 void OutputFolder::replace(const std::string& name, std::string_view content) const {
-  write_to_disk(staging_ / name, path_ / name, content);
+  write_to_disk(staging_ / name, path_ / name, {content});
   fs::rename(staging_ / name, path_ / name);
   fsync(descriptor_);
 }
@@ -146,8 +183,10 @@ std::vector<std::string> OutputFolder::commit() {
     const std::string& name = entry->first;
     const fs::path file = path_ / name;
     const fs::file_status status = fs::symlink_status(file);
-    const bool ours = fs::is_regular_file(status) &&
-                      std::count(entry, known.upper_bound(name), Listing::value_type(name, file_checksum(file))) > 0;
+    const auto is_listed = [&](bool quick) {
+      return std::count(entry, known.upper_bound(name), Listing::value_type(name, file_checksum(file, quick))) > 0;
+    };
+    const bool ours = fs::is_regular_file(status) && (is_listed(true) || is_listed(false));
     if (!staged_.contains(name)) {
       if (ours) fs::remove(file);
       continue;

@@ -30,7 +30,8 @@ class OutputFolder {
 
   [[nodiscard]] const std::filesystem::path& path() const { return path_; }
 
-  void stage(const std::string& name, std::string_view content);
+  /// If there is `more`, the content before it must be a multiple of 32 bytes.
+  void stage(const std::string& name, std::string_view content, std::string_view more = {});
   /// As `stem.format`, in a format of to_format.
   void stage_matrix(std::string_view stem, std::string_view format, const MatrixData& matrix,
                     std::string_view variable);

@@ -168,3 +168,21 @@ def test_the_forms_of_a_model_carry_their_drivers():
     larger = ns.LinearSde(block_diag(second.drift, 1), drivers=[telegraph(block_diag(STIFFER, 1), 0.5, 1)])
     for system in (second, first, ns.without_neutral(larger, [0, 0, 1]).system):
         assert ns.mean_square_abscissa(system).value == pytest.approx(-0.1414552599, abs=1e-9)
+
+
+@pytest.mark.parametrize("system, rate", [
+    (oscillator(0.02, harmonic(STIFFER, 0.15, 2.2), coloured(STIFFER, 0.015, 1000)), 0.00614),
+    (oscillator(0.2, coloured(STIFFER, 0.02, 400), *[telegraph(STIFFER, 0.35, 1e3)] * 2), 0.350053),
+    (ns.LinearSde(np.block([[J, 0.007 * np.eye(2)], [0.007 * np.eye(2), 2 * J]]) - 0.002 * np.eye(4),
+                  drivers=[coloured(block_diag(J, 0 * J), 0.1, 3e4)]), 0.00618)],
+    ids=["into a resonance", "with two telegraphs", "into a narrow flutter"])
+def test_excursions_that_short_hierarchies_call_stable(system, rate):
+    """The rates are from finite differences in the slow driver."""
+    assert ns.mean_square_abscissa(system, tolerance=1e-4).value == pytest.approx(rate, abs=2e-5)
+
+
+@pytest.mark.parametrize("frequency", [0.01, 0.03])
+def test_a_slow_vibration_gets_no_false_rate_from_its_fourier_series(frequency):
+    rate = ns.mean_square_abscissa(oscillator(0.5, harmonic(STIFFER, 1.5, frequency))).value
+    lower, upper = ns.mean_square_abscissa(oscillator(0.5, harmonic(STIFFER, 1.5, frequency, 1e-6))).bounds
+    assert lower - 1e-6 <= rate <= upper + 1e-6 and rate < -0.17

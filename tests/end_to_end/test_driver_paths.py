@@ -107,3 +107,11 @@ def test_a_path_depends_on_its_index_alone():
     among_many = ns.simulate(system, paths=100, keep_paths=100, records=1, **options).paths[70]
     alone = ns.simulate(system, paths=1, first_path=70, records=8, **options).paths[0]
     assert alone.states[:, -1] == pytest.approx(among_many.states[:, -1], rel=1e-12)
+
+
+def test_what_the_paths_never_meet_is_not_trusted():
+    rare = markov([np.zeros((2, 2)), [[500, 1], [1, -500]]], [[0, 1e-5], [1e-2, 0]])
+    found = ns.lyapunov_exponents(ns.LinearSde(-0.1 * np.eye(2), drivers=[rare]), paths=64, end_time=2)
+    assert found.verdict == "undecided" and abs(found.exponents[0] - 0.3995) < 2 * found.standard_errors[0]
+    slow = ns.LinearSde([[-0.1]], drivers=[coloured([[1]], 0.03, 300)])
+    assert not any(one.reliable for one in ns.lyapunov_exponents(slow, end_time=100, moments=[-1, 1]).moments)

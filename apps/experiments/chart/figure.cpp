@@ -209,6 +209,8 @@ std::string shade(double depth) {
 /// Shades the stable region in a few round steps of the rate. The fastest few points do not stretch the scale.
 void shade_by_rate(const ChartView& view, const CellCutter& cutter, Plot& plot) {
   constexpr double kMostSteps = 6;
+  // Damping often holds the rate at a round value over a whole region, which rounding errors must not mottle.
+  constexpr double kPastLevel = 1 + 1e-5;
   std::vector<double> decays;
   for (const ChartPoint& point : view.chart.points) {
     if (point.rate.value < 0) decays.push_back(-point.rate.value);
@@ -217,17 +219,19 @@ void shade_by_rate(const ChartView& view, const CellCutter& cutter, Plot& plot) 
   std::ranges::sort(decays);
   const double reach = decays[(decays.size() - 1) * 19 / 20];
   const double step = round_step(reach / kMostSteps);
-  const int steps = std::clamp(static_cast<int>(std::ceil(reach / step)), 1, static_cast<int>(kMostSteps));
+  const int steps =
+      std::clamp(static_cast<int>(std::ceil(reach / (kPastLevel * step))), 1, static_cast<int>(kMostSteps));
   plot.bar.label = rate_label(view.quantity);
   for (int k = 0; k < steps; ++k) {
     const std::string fill = shade(k / std::max(steps - 1.0, 3.0));
     plot.regions.push_back(
         {k == 0 ? "stable" : "", fill,
-         cutter.below([&](const ChartPoint& point) { return point.rate.value + k * step; }, k == 0)});
+         cutter.below([&](const ChartPoint& point) { return point.rate.value + k * kPastLevel * step; }, k == 0)});
     plot.bar.fills.insert(plot.bar.fills.begin(), fill);
     plot.bar.edges.insert(plot.bar.edges.begin(), typeset(0.0 - k * step, 3));
   }
-  plot.bar.edges.insert(plot.bar.edges.begin(), decays.back() > steps * step ? "" : typeset(-steps * step, 3));
+  plot.bar.edges.insert(plot.bar.edges.begin(),
+                        decays.back() > steps * kPastLevel * step ? "" : typeset(-steps * step, 3));
 }
 
 Plot region_plot(const ChartView& view) {

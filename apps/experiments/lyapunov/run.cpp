@@ -20,8 +20,9 @@ Footprint LyapunovExperiment::footprint(const Config& config, int threads) const
 }
 
 void LyapunovExperiment::prepare(const Plan& plan, const Stages& stages) {
-  simulation_.plan_cases(plan, stages("Choosing the Lyapunov step"),
-                         [&](const LinearSde& system) { return detail::plan_lyapunov(system, options()); });
+  simulation_.plan_cases(
+      plan, stages("Choosing the Lyapunov step"),
+      [&](const LinearSde& system, const SystemConfig& /*given*/) { return detail::plan_lyapunov(system, options()); });
 }
 
 void LyapunovExperiment::preview(const Plan& plan, Preview& preview) const {

@@ -22,7 +22,11 @@ Footprint MonteCarloExperiment::footprint(const Config& config, int threads) con
 
 void MonteCarloExperiment::prepare(const Plan& plan, const Stages& stages) {
   simulation_.plan_cases(plan, stages("Choosing the Monte Carlo step"),
-                         [&](const LinearSde& system) { return plan_steps(system, simulation_.stepping); });
+                         [&](const LinearSde& system, const SystemConfig& given) {
+                           StepOptions options = simulation_.stepping;
+                           options.initial = given.studied(initial_);
+                           return plan_steps(system, options);
+                         });
   if (!plan.config.has_additive()) return;
   const auto found = detail::map_blocks(
       std::ssize(simulation_.cases), stages("Checking the variance"), [&](Index k, const detail::Tick&) {

@@ -50,7 +50,7 @@ double Simulation::count(const Config& config) const {
 }
 
 void Simulation::plan_cases(const Plan& plan, const Execution& execution,
-                            const std::function<TimeGrid(const LinearSde&)>& plan_one) {
+                            const std::function<TimeGrid(const LinearSde&, const SystemConfig&)>& plan_one) {
   if (gains.values.empty()) gains.values = {plan.gain};
   for (std::size_t system = 0; system < plan.config.systems.size(); ++system) {
     for (const double gain : gains.values) cases.push_back({system, gain, {}});
@@ -65,9 +65,10 @@ void Simulation::plan_cases(const Plan& plan, const Execution& execution,
           return detail::default_tolerance(std::max({0.0, rate.bounds.lower, -rate.bounds.upper}), stepping.end_time);
         }));
   }
-  const auto grids = detail::map_blocks(
-      std::ssize(cases), detail::part_of(execution, 0.2, 1),
-      [&](Index k, const detail::Tick&) { return plan_one(plan.design.system(cases[k].system, cases[k].gain)); });
+  const auto grids =
+      detail::map_blocks(std::ssize(cases), detail::part_of(execution, 0.2, 1), [&](Index k, const detail::Tick&) {
+        return plan_one(plan.design.system(cases[k].system, cases[k].gain), plan.config.systems[cases[k].system]);
+      });
   for (std::size_t k = 0; k < cases.size(); ++k) cases[k].grid = grids[k];
   stepping.records = cases.front().grid.records;
 }

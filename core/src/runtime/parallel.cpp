@@ -7,6 +7,7 @@
 #include <condition_variable>
 #include <exception>
 #include <mutex>
+#include <utility>
 
 #include "model/checks.hpp"
 
@@ -24,6 +25,9 @@ int blas_threads_before = 1;
 
 struct Abandoned {};
 
+/// Of the innermost ThreadScope; 0 outside any.
+thread_local int allowed_threads = 0;
+
 }  // namespace
 
 SerialBlas::SerialBlas() {
@@ -40,7 +44,33 @@ SerialBlas::~SerialBlas() {
 
 int thread_count(const Execution& execution) {
   require_nonnegative("threads", execution.threads);
-  return execution.threads > 0 ? execution.threads : omp_get_max_threads();
+  return execution.threads > 0 ? execution.threads : allowed_threads > 0 ? allowed_threads : omp_get_max_threads();
+}
+
+ThreadScope::ThreadScope(const Execution& execution)
+    : previous_(std::exchange(allowed_threads, thread_count(execution))) {}
+
+ThreadScope::~ThreadScope() { allowed_threads = previous_; }
+
+void share_out(Index size, Index parts, const std::function<void(Index, Index)>& work) {
+  const auto stretch = [&](Index part) { work(size * part / parts, size * (part + 1) / parts - size * part / parts); };
+  const int threads = static_cast<int>(std::min<Index>(parts, allowed_threads));
+  if (threads <= 1) {
+    for (Index part = 0; part < parts; ++part) stretch(part);
+    return;
+  }
+  std::exception_ptr failure;
+#pragma omp parallel for num_threads(threads) schedule(static, 1)
+  for (Index part = 0; part < parts; ++part) {
+    try {
+      const ThreadScope alone({1});
+      stretch(part);
+    } catch (...) {
+#pragma omp critical
+      failure = std::current_exception();
+    }
+  }
+  if (failure) std::rethrow_exception(failure);
 }
 
 Execution part_of(const Execution& execution, double from, double to) {
@@ -73,9 +103,10 @@ void parallel_for(Index count, const Execution& execution, const std::function<v
     }
   };
 
-#pragma omp parallel num_threads(threads)
-  {
-    const bool reports = execution.progress && omp_get_thread_num() == 0;
+  const Execution within{threads > 1 ? 1 : thread_count(execution)};
+  const auto run_tasks = [&](bool first) {
+    const ThreadScope scope(within);
+    const bool reports = execution.progress && first;
     for (Index index = next++; index < count && !failed; index = next++) {
       double told = 0;
       const Tick tick = [&](double fraction) {
@@ -91,10 +122,17 @@ void parallel_for(Index count, const Execution& execution, const std::function<v
     }
     // The calling thread goes on reporting, and so can still cancel, while others finish.
     std::unique_lock lock(mutex);
-    const auto finished = [&, team = omp_get_num_threads()] { return left == team; };
+    const auto finished = [&, team = threads > 1 ? omp_get_num_threads() : 1] { return left == team; };
     ++left;
     all_left.notify_one();
     while (reports && !failed && !all_left.wait_for(lock, std::chrono::milliseconds(50), finished)) guarded(report);
+  };
+  if (threads > 1) {
+#pragma omp parallel num_threads(threads)
+    run_tasks(omp_get_thread_num() == 0);
+  } else {
+    // Inside a parallel region, even one of a single thread, OpenMP would start new threads for every product.
+    run_tasks(true);
   }
   if (failure) std::rethrow_exception(failure);
   if (execution.progress) execution.progress(1);

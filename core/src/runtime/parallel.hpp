@@ -17,6 +17,22 @@ class SerialBlas {
 
 [[nodiscard]] int thread_count(const Execution& execution);
 
+/// While it lives, the calling thread may share out its large products and loops over the execution's threads.
+class ThreadScope {
+ public:
+  explicit ThreadScope(const Execution& execution);
+  ~ThreadScope();
+  ThreadScope(const ThreadScope&) = delete;
+  ThreadScope& operator=(const ThreadScope&) = delete;
+
+ private:
+  int previous_;
+};
+
+/// Calls work(begin, count) for `parts` stretches that cover `size`, on the threads of the innermost ThreadScope. The
+/// stretches do not depend on the number of threads, and so no result does. They must write to different places.
+void share_out(Index size, Index parts, const std::function<void(Index begin, Index count)>& work);
+
 /// The same execution, for the part of a job between two fractions of its progress.
 [[nodiscard]] Execution part_of(const Execution& execution, double from, double to);
 

@@ -8,6 +8,7 @@
 #include "ensemble/statistics.hpp"
 #include "model/checks.hpp"
 #include "schemes/splitting.hpp"
+#include "steps/step_choice.hpp"
 
 // Time passes in short rounds. At the start of one, each path foresees how large its gain can get, rounds that up to a
 // level, and takes the steps that the exact growth rate of the splitting scheme demands at that level. A path's steps
@@ -122,7 +123,7 @@ class FeedbackSampler {
   [[nodiscard]] Level make_level(double gain) const {
     const double speed = gain * design_.norm(1);
     if (!((rotation_ ? speed * options_.end_time * 1e-7 : speed * std::sqrt(round_time_) * 1e-10) < 1)) run_away(gain);
-    const TimeGrid grid = plan_steps(
+    const TimeGrid grid = plan_resolving(
         design_.system(plant_, gain),
         {.end_time = round_time_, .tolerance = options_.tolerance.value_or(0.01 / options_.end_time), .records = 1});
     // The gain's own equation needs a few steps, and a rotation that is split from the drift needs small angles.

@@ -204,8 +204,8 @@ Ensemble simulate(const LinearSde& system, const EnsembleOptions& options) {
   detail::require_paths(options.paths, options.first_path);
   detail::require_nonnegative("keep_paths", static_cast<double>(options.keep_paths));
   detail::require_initial(options.initial, system.size(), system.has_additive());
-  const TimeGrid grid = plan_steps(
-      system, {options.end_time, options.scheme, options.step, options.tolerance, options.records, options.execution});
+  const TimeGrid grid = plan_steps(system, {options.end_time, options.scheme, options.step, options.tolerance,
+                                            options.records, options.execution, options.initial});
   Ensemble ensemble = detail::sample_ensemble(system, grid, options);
   detail::compare_with_exact(system, options, ensemble);
   return ensemble;

@@ -96,6 +96,25 @@ double rate_of_staying(const LinearSde& given, double p) {
   return largest * scaled.rate_unit;
 }
 
+/// Whether a driver is too slow for the stretches of time that give a moment's error, or may carry the moment by states
+/// that a population seldom holds.
+bool has_elusive_driver(const LinearSde& given, double p, double end_time) {
+  constexpr double kStretches = 33;
+  constexpr double kFarthestTilt = 3;
+  constexpr double kRareMode = 1e-2;
+  if (!given.has_drivers()) return false;
+  const ScaledSystem scaled = scalings(given).front();
+  return std::ranges::any_of(scaled.system.drivers(), [&](const Driver& driver) {
+    if (is_periodic(driver) || is_silent(driver)) return false;
+    const DriverScales scales(driver);
+    if (scales.slowest * scaled.rate_unit * end_time < kStretches) return true;
+    if (driver.kind == DriverKind::markov) return Chain(driver).law.minCoeff() < kRareMode;
+    // The weights shift the mean of a Gaussian driver by at most so many deviations.
+    return is_gaussian(driver) &&
+           std::abs(p) * scales.size * norm_bound(plus_transpose(driver.matrices[0])) > kFarthestTilt * scales.slowest;
+  });
+}
+
 /// What convexity leaves for g(p).
 Bounds moment_range(double p, Bounds top, Bounds second, Bounds fourth) {
   Bounds range{p * (p > 0 ? top.lower : top.upper), kInfinity};
@@ -233,7 +252,8 @@ void check_exponents(const LinearSde& system, const KnownExponents& known, bool 
       moment.reliable = pinned;
     } else if (spectrum.sampled && !pinned) {
       const double highest = moment.rate + kContradiction * moment.standard_error;
-      if (may_lose || (moment.p > 0 && std::min(rate_of_staying(system, moment.p), range.upper) > highest))
+      if (may_lose || has_elusive_driver(system, moment.p, spectrum.grid.end_time) ||
+          (moment.p > 0 && std::min(rate_of_staying(system, moment.p), range.upper) > highest))
         moment.reliable = false;
     }
   }

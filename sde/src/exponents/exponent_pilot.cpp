@@ -4,6 +4,7 @@
 
 #include "drivers/path_noise.hpp"
 #include "model/checks.hpp"
+#include "model/driver_laws.hpp"
 
 namespace noisestab::detail {
 namespace {
@@ -119,6 +120,22 @@ double bias_by_neighbour(const std::array<Vector, 3>& lead, double time, double 
   return std::max(overtaking, chain) / duration;
 }
 
+/// What the modes of the chains that the whole run hardly ever visits can add to an exponent.
+double bias_by_rare_modes(const std::vector<Driver>& drivers, double paths, double duration) {
+  constexpr double kFewVisits = 20;
+  double bias = 0;
+  for (const Driver& driver : drivers) {
+    if (driver.kind != DriverKind::markov) continue;
+    const Chain chain(driver);
+    const std::vector<Matrix> matrices = centred_matrices(driver);
+    for (Index mode = 0; mode < chain.modes(); ++mode) {
+      if (paths * chain.law(mode) * (1 - duration * chain.rates(mode, mode)) < kFewVisits)
+        bias += chain.law(mode) * norm_bound(matrices[mode]);
+    }
+  }
+  return bias;
+}
+
 }  // namespace
 
 double orthogonalize(std::span<ScaledTile> vectors, std::vector<Row>& squares, Index used) {
@@ -194,6 +211,7 @@ Pilot run_pilot(const WorkingSystem& system, const TimeGrid& grid, const Lyapuno
       }
     }
   }
+  pilot.biases.array() += bias_by_rare_modes(system.drivers, static_cast<double>(options.paths), duration);
   return pilot;
 }
 

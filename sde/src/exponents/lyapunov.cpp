@@ -181,7 +181,7 @@ TimeGrid refined(const LinearSde& system, TimeGrid grid, const LyapunovOptions& 
     const double excess =
         (pilot.step_errors.cwiseAbs() - 2.5 * pilot.step_error_noise).cwiseQuotient(allowed).maxCoeff();
     if (!(excess > 1)) break;
-    grid = plan_grid(system, stepping, grid.step / std::clamp(std::sqrt(excess), 2.0, 8.0));
+    grid = plan_resolving(system, stepping, grid.step / std::clamp(std::sqrt(excess), 2.0, 8.0));
   }
   return grid;
 }
@@ -222,7 +222,7 @@ TimeGrid plan_lyapunov(const LinearSde& given, const LyapunovOptions& options) {
   for (const double p : options.moments) longest = std::min(longest, parting_time(working, p));
   const StepOptions stepping{options.end_time,  options.scheme, options.step,
                              options.tolerance, kIntervals,     options.execution};
-  const TimeGrid grid = plan_grid(system, stepping, longest);
+  const TimeGrid grid = plan_resolving(system, stepping, longest);
   return options.step ? grid : refined(system, grid, options, stepping);
 }
 

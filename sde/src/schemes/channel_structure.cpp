@@ -1,6 +1,7 @@
 #include "schemes/channel_structure.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <utility>
 
@@ -48,16 +49,22 @@ std::optional<ChannelFactors> by_rank(const Channel& channel) {
   return std::nullopt;
 }
 
-/// Whether the channel leads, in some steps, from j to i wherever left·right can.
+/// Whether the channel leads, in some steps, from j to i wherever left·right does; and strongly wherever that does.
 bool keeps_apart(const Matrix& channel, const Matrix& left, const Matrix& right) {
+  constexpr double kWeak = 1e-4;
   const Index n = channel.rows();
-  const auto pattern = [](const Matrix& a) -> Matrix { return (a.array() != 0).cast<double>(); };
-  Matrix reach = pattern(channel) + Matrix::Identity(n, n);
-  for (Index known = 0; known < nonzeros(reach) && nonzeros(reach) < n * n;) {
-    known = nonzeros(reach);
-    reach = pattern(reach * reach);
-  }
-  return nonzeros(reach) == n * n || nonzeros(Matrix(reach + pattern(left) * pattern(right))) == nonzeros(reach);
+  const auto pattern = [](const Matrix& a, double part) -> Matrix {
+    return (a.array().abs() > part * max_abs(a)).cast<double>();
+  };
+  return std::ranges::all_of(std::array{0.0, kWeak}, [&](double part) {
+    Matrix reach = pattern(channel, part) + Matrix::Identity(n, n);
+    for (Index known = 0; known < nonzeros(reach) && nonzeros(reach) < n * n;) {
+      known = nonzeros(reach);
+      reach = pattern(reach * reach, 0);
+    }
+    return nonzeros(reach) == n * n ||
+           nonzeros(Matrix(reach + pattern(left.cwiseAbs() * right.cwiseAbs(), 10 * part))) == nonzeros(reach);
+  });
 }
 
 /// Paths lose the square of the condition number to rounding. That of a random matrix grows with its size.

@@ -3,9 +3,12 @@
 #include <algorithm>
 #include <noisestab/stability/second_moment.hpp>
 
+#include "linalg/matrix_functions.hpp"
+#include "model/checks.hpp"
 #include "model/given_terms.hpp"
 #include "moments/block_flow.hpp"
 #include "operator/symmetric_coordinates.hpp"
+#include "runtime/planned_runs.hpp"
 
 namespace noisestab::detail {
 namespace {
@@ -15,11 +18,17 @@ constexpr double kResolution = 4;
 /// Modes may part by e to this power in a step before the weaker ones underflow.
 constexpr double kWidestParting = 200;
 
+/// Of a channel in one step.
+constexpr double kLargestVariance = 64;
+
 struct Rates {
   /// What the channels need, alone and among each other.
   double noise = 0;
   /// What the drift needs.
   double drift = 0;
+  /// What keeps the exponential of a channel in range.
+  double overflow = 0;
+  bool commute = true;
 };
 
 Rates rates_to_resolve(const LinearSde& system) {
@@ -33,12 +42,19 @@ Rates rates_to_resolve(const LinearSde& system) {
   for (std::size_t k = 0; k < noise.size(); ++k) {
     const double norm = norm_bound(noise[k]);
     if (!is_skew(noise[k])) rates.noise = std::max(rates.noise, norm * norm);
-    if (!commute(drift, noise[k])) rates.drift = std::max(rates.drift, kResolution * norm_bound(drift));
+    if (!is_skew(noise[k])) rates.overflow = std::max(rates.overflow, norm * norm / kLargestVariance);
+    if (!commute(drift, noise[k])) {
+      rates.drift = std::max(rates.drift, kResolution * norm_bound(drift));
+      rates.commute = false;
+    }
     for (std::size_t j = 0; j < k; ++j) {
-      if (!commute(noise[j], noise[k])) rates.noise = std::max(rates.noise, kResolution * norm * norm_bound(noise[j]));
+      if (commute(noise[j], noise[k])) continue;
+      rates.noise = std::max(rates.noise, kResolution * norm * norm_bound(noise[j]));
+      rates.commute = false;
     }
   }
-  return {rates.noise * scaled.rate_unit, rates.drift * scaled.rate_unit};
+  return {rates.noise * scaled.rate_unit, rates.drift * scaled.rate_unit, rates.overflow * scaled.rate_unit,
+          rates.commute};
 }
 
 /// The rate of the noise, and of the modes of each stirred group that decay more slowly than its mean. The others are
@@ -53,15 +69,77 @@ double stirring_rate(const LinearSde& system, const std::vector<ComplexVector>& 
   return kResolution * rate;
 }
 
-/// How many steps of the second moment take about a second.
-double affordable_steps(Index n) { return std::min(2e4, 4e9 / std::pow(static_cast<double>(n), 3)); }
+/// How many steps of the second moment take about a second. A small one takes any number by squaring.
+double affordable_steps(Index n) {
+  return n <= kLargestDense ? 1e15 : std::min(2e4, 4e9 / std::pow(static_cast<double>(n), 3));
+}
+
+/// How much faster than the slowest mode the slowest of those decays that a start reaches.
+double lag_of_start(const Matrix& drift, const Matrix& links, const Vector& start) {
+  if (start.size() == 0) return 0;
+  const std::vector<Index> states = reached_states(links, start);
+  return std::max(0.0, eigenvalues(drift).real().maxCoeff() - eigenvalues(drift(states, states)).real().maxCoeff());
+}
+
+/// The second moment under a scheme, from one record to the next.
+class SchemeFlow {
+ public:
+  SchemeFlow(const WorkingSystem& system, Scheme scheme, double interval, double steps, double abscissa)
+      : step_(interval / steps),
+        steps_(static_cast<std::int64_t>(steps)),
+        op_(definition_of(scheme).moment_map(system, step_, abscissa)) {
+    if (definition_of(scheme).exact_drift) left_out_ = abscissa * interval;
+    if (system.size() > kLargestDense) return;
+    // As differences from the identity, which keeps the digits of short steps.
+    Matrix power = step_ * dense_matrix(op_);
+    change_ = Matrix::Zero(power.rows(), power.cols());
+    for (std::int64_t left = steps_; left > 0; left /= 2, power = doubled(power)) {
+      if (left % 2 == 1) change_ += power + power * change_;
+    }
+  }
+
+  /// Gives x the trace 1 again, and returns the logarithm of its growth.
+  double advance(Vector& x) const {
+    if (change_.size() > 0) x += change_ * x;
+    for (std::int64_t step = 0; step < steps_ && change_.size() == 0; ++step) x += step_ * op_.apply(x);
+    const double trace = packed_trace(x, op_.n);
+    x /= trace;
+    return left_out_ + std::log(trace);
+  }
+
+ private:
+  double step_;
+  std::int64_t steps_;
+  MomentOperator op_;
+  double left_out_ = 0;
+  Matrix change_;
+};
 
 }  // namespace
 
-StepLimits::StepLimits(const LinearSde& system, const SchemeRates& rates, const StepOptions& options, Index records)
-    : system_(system), abscissa_(rates.exact()), interval_(options.end_time / static_cast<double>(records)) {
+StepLimits::StepLimits(const LinearSde& system, const SchemeRates& rates, const StepOptions& options, Index records,
+                       bool resolving)
+    : system_(system),
+      scheme_(options.scheme),
+      abscissa_(rates.exact()),
+      interval_(options.end_time / static_cast<double>(records)) {
   const Rates needed = rates_to_resolve(system);
   rate_ = full_rate_ = std::max(needed.noise, needed.drift);
+  if (!resolving) {
+    // Additive noise keeps the state at its true scale, which a step must not take out of range.
+    const double lag = system.has_additive()
+                           ? std::abs(abscissa_)
+                           : lag_of_start(system.stratonovich_drift(), pattern_of(system), options.initial);
+    const double least = std::max(needed.overflow, lag / kWidestParting);
+    if (needed.commute && definition_of(scheme_).exact_drift) {
+      rate_ = full_rate_ = least;
+      return;
+    }
+    if (relax(rates, options, records)) {
+      rate_ = std::min(least, full_rate_);
+      return;
+    }
+  }
   if (options.scheme != Scheme::splitting || std::ranges::none_of(system.noise(), is_skew)) return;
   const bool small = system.size() <= kLargestDenseFlow;
   if (!small && !rates.blocks()) return;
@@ -73,28 +151,62 @@ StepLimits::StepLimits(const LinearSde& system, const SchemeRates& rates, const 
   if (kLeastGain * slow > full_rate_) return;
   rate_ = slow;
   if ((small || rates.has_quick_curve()) && affordable_steps(system.size()) >= slow * interval_) {
-    constexpr Index kMostChecked = 200;
-    const Index checked = std::min(records, kMostChecked);
-    curve_ = exact_log_mean_square(without_additive(system),
-                                   {interval_ * static_cast<double>(checked), checked, {}, options.execution});
+    find_curve(options, records);
+  } else {
+    full_rate_ = slow;
   }
 }
 
+bool StepLimits::relax(const SchemeRates& rates, const StepOptions& options, Index records) {
+  // Little is to be gained below this many steps in a record. Above this size, a check costs more than it saves.
+  constexpr double kFewSteps = 1.5;
+  constexpr Index kLargestChecked = 128;
+  constexpr double kAllowedShapeError = 0.02;
+  if (full_rate_ * interval_ <= kFewSteps || system_.size() > kLargestChecked ||
+      (rates.blocks() && system_.size() > kLargestDense))
+    return false;
+  find_curve(options, records);
+  if (!curve_.allFinite()) curve_ = Vector();
+  const double tolerance = options.tolerance.value_or(default_tolerance(rates.least_size(), options.end_time));
+  shape_weight_ = std::min(1.0, 2 * tolerance * options.end_time / kAllowedShapeError);
+  return relaxed_ = curve_.size() > 0;
+}
+
+void StepLimits::find_curve(const StepOptions& options, Index records) {
+  constexpr Index kMostChecked = 200;
+  const Index checked = std::min(records, kMostChecked);
+  curve_ = exact_log_mean_square(without_additive(system_),
+                                 {interval_ * static_cast<double>(checked), checked, {}, options.execution});
+}
+
 double StepLimits::curve_error(double steps_per_record) const {
-  const double step = interval_ / steps_per_record;
-  if (curve_.size() == 0 || step * full_rate_ <= 1) return 0;
+  // The shape is compared with that under steps that are shorter by this factor, with which no rotation keeps time.
+  constexpr double kFiner = 2.7;
+  if (curve_.size() == 0 || interval_ / steps_per_record * full_rate_ <= 1) return 0;
   const Index n = system_.size();
+  const auto checked =
+      static_cast<Index>(std::min(static_cast<double>(curve_.size() - 1), affordable_steps(n) / steps_per_record));
+  if (checked == 0) return relaxed_ ? +kInfinity : 0;
   const WorkingSystem working(system_);
-  const MomentOperator op = kSplitting.moment_map(working, step, abscissa_);
-  const auto checked = std::min(curve_.size() - 1, static_cast<Index>(affordable_steps(n) / steps_per_record));
+  const SchemeFlow flow(working, scheme_, interval_, steps_per_record, abscissa_);
   Vector x = packed_identity(n) / static_cast<double>(n);
   double logarithm = 0;
   double worst = 0;
   for (Index record = 1; record <= checked; ++record) {
-    for (auto left = static_cast<Index>(steps_per_record); left > 0; --left) x += step * op.apply(x);
-    logarithm += abscissa_ * interval_ + std::log(packed_trace(x, n));
-    x /= packed_trace(x, n);
+    logarithm += flow.advance(x);
+    if (!std::isfinite(logarithm)) return kInfinity;
     worst = std::max(worst, std::abs(logarithm - curve_(record)));
+  }
+  if (!relaxed_) return worst;
+  const SchemeFlow finer(working, scheme_, interval_, std::ceil(kFiner * steps_per_record), abscissa_);
+  const Vector start = Vector::LinSpaced(n, 1, 2).cwiseSqrt().normalized();
+  Vector other = x = pack(start * start.transpose());
+  logarithm = 0;
+  for (Index record = 1; record <= (n <= kLargestDense ? checked : (checked + 3) / 4); ++record) {
+    logarithm += flow.advance(x) - finer.advance(other);
+    const double error = shape_weight_ * std::max((x - other).norm(), std::abs(logarithm));
+    if (!std::isfinite(error)) return kInfinity;
+    worst = std::max(worst, error);
   }
   return worst;
 }

@@ -30,7 +30,7 @@ double more_steps(double steps, double ratio) {
   return std::ceil(steps * std::clamp(std::isnan(ratio) ? 16 : 1.02 * std::sqrt(ratio), 1.25, 16.0));
 }
 
-/// Steps in each interval, within a quarter of the fewest that meet the tolerance.
+/// Steps in each interval, within a half of the fewest that meet the tolerance.
 double automatic_steps(double longest, const detail::SchemeRates& rates, const detail::StepLimits& limits,
                        const StepOptions& options, double interval, double tolerance) {
   // If the equation's rate is not proven that closely, the scheme has to agree with itself at a shorter step. If even
@@ -40,16 +40,29 @@ double automatic_steps(double longest, const detail::SchemeRates& rates, const d
   const auto excess = [&](double steps) {
     return std::abs(rate(steps) - (known ? rates.exact() : rate(8 * steps))) / tolerance;
   };
-  double steps = steps_to_cover(interval, std::min(longest, limits.longest()));
-  constexpr double kMostUnprovenRefinement = 64;
-  for (const double first = steps; steps <= kMostSteps && (known || steps < kMostUnprovenRefinement * first);) {
+  const auto worst = [&](double steps) {
     // The error may pass through zero by chance, so half the step has to do as well.
     double ratio = excess(steps);
     if (ratio <= 1) ratio = excess(2 * steps);
     // The curve may be off by as much as the error in the rate makes it by the end, and as much again.
-    if (ratio <= 1) ratio = limits.curve_error(steps) / (2 * tolerance * options.end_time);
+    return ratio <= 1 ? limits.curve_error(steps) / (2 * tolerance * options.end_time) : ratio;
+  };
+  double steps = steps_to_cover(interval, std::min(longest, known ? limits.longest() : limits.resolving()));
+  double too_few = steps;
+  constexpr double kMostUnprovenRefinement = 64;
+  for (const double first = steps; steps <= kMostSteps && (known || steps < kMostUnprovenRefinement * first);) {
+    const double ratio = worst(steps);
     if (ratio <= 1) break;
-    steps = more_steps(steps, ratio);
+    steps = more_steps(too_few = steps, ratio);
+    // Where the curve is no longer checked, the step is trusted.
+    if (const double trusted = steps_to_cover(interval, limits.resolving()); too_few < trusted)
+      steps = std::min(steps, trusted);
+  }
+  // An unstable step has an error that falls far faster than its order says.
+  constexpr double kMostWaste = 1.5;
+  while (known && steps <= kMostSteps && steps > kMostWaste * (too_few + 1)) {
+    const double middle = std::ceil(std::sqrt(too_few * steps));
+    (worst(middle) <= 1 ? steps : too_few) = middle;
   }
   return steps;
 }
@@ -149,36 +162,45 @@ double detail::default_tolerance(double mean_square_abscissa, double end_time) {
   return 1e-3 * std::max(std::abs(mean_square_abscissa), 1 / end_time);
 }
 
-TimeGrid plan_steps(const LinearSde& system, const StepOptions& options) {
-  return detail::plan_grid(system, options, detail::kInfinity);
-}
+namespace {
 
-TimeGrid detail::plan_grid(const LinearSde& system, const StepOptions& options, double longest) {
+TimeGrid plan_grid(const LinearSde& system, const StepOptions& options, double longest, bool resolving) {
   const detail::SerialBlas serial;
   detail::require_positive("end_time", options.end_time);
   if (options.step) detail::require_positive("step", *options.step);
   if (options.tolerance) detail::require_positive("tolerance", *options.tolerance);
   if (options.records) detail::require_positive("records", static_cast<double>(*options.records));
 
-  const double fewest = options.step ? steps_to_cover(options.end_time, *options.step) : kDefaultRecords;
-  const Index records = options.records.value_or(static_cast<Index>(std::min<double>(fewest, kDefaultRecords)));
+  const double fewest = options.step ? steps_to_cover(options.end_time, *options.step) : detail::kDefaultRecords;
+  const Index records = options.records.value_or(static_cast<Index>(std::min<double>(fewest, detail::kDefaultRecords)));
   const double interval = options.end_time / static_cast<double>(records);
   if (system.has_drivers()) return plan_driven_grid(system, options, records, longest);
   const detail::SchemeRates rates(system, options.execution);
-  const double tolerance = options.tolerance.value_or(default_tolerance(rates.least_size(), options.end_time));
-  double steps = options.step
-                     ? steps_to_cover(interval, *options.step)
-                     : automatic_steps(longest, rates, {system, rates, options, records}, options, interval, tolerance);
+  const double tolerance = options.tolerance.value_or(detail::default_tolerance(rates.least_size(), options.end_time));
+  double steps = options.step ? steps_to_cover(interval, *options.step)
+                              : automatic_steps(longest, rates, {system, rates, options, records, resolving}, options,
+                                                interval, tolerance);
   if (!options.step && system.has_additive())
     steps = steps_for_variance(steps, system, rates.exact(), options, records, tolerance);
   TimeGrid grid = grid_of(steps, records, system, options);
   grid.scheme_abscissa = rates.rate(options.scheme, grid.step);
   const double allowed = allowed_error(rates.least_size(), tolerance, options);
   const bool known = rates.is_known_to(std::max(tolerance, 0.05 * allowed));
-  grid.mean_square_abscissa = known ? rates.exact() : kNaN;
-  if (!known) grid.scheme_abscissa = kNaN;
+  grid.mean_square_abscissa = known ? rates.exact() : detail::kNaN;
+  if (!known) grid.scheme_abscissa = detail::kNaN;
   grid.step_too_large = known && !(std::abs(grid.scheme_abscissa - rates.exact()) <= allowed);
   return grid;
+}
+
+}  // namespace
+
+TimeGrid plan_steps(const LinearSde& system, const StepOptions& options) {
+  detail::require_initial(options.initial, system.size(), system.has_additive());
+  return plan_grid(system, options, detail::kInfinity, false);
+}
+
+TimeGrid detail::plan_resolving(const LinearSde& system, const StepOptions& options, double longest) {
+  return plan_grid(system, options, longest, true);
 }
 
 std::string instruction_set() { return detail::kernels().instruction_set; }

@@ -41,23 +41,32 @@ struct Stay {
   double cost = 0;
 };
 
-/// All at their means, and then each at its extremes.
+/// All at their means, and then the combinations of their extremes that last longest.
 std::vector<Stay> bounded_stays(const LinearSde& system) {
-  constexpr std::size_t kMostStays = 9;
+  const std::size_t most = system.size() <= 8 ? 81 : 9;
   std::vector<Stay> stays{{Matrix::Zero(system.size(), system.size())}};
   for (const Driver& driver : system.drivers()) {
     if (is_gaussian(driver)) continue;
     const std::vector<Matrix> matrices = centred_matrices(driver);
     const DriverScales scales(driver);
-    for (Index mode = 0; mode < std::max<Index>(driver.rates.rows(), 2) && stays.size() < kMostStays; ++mode) {
-      if (driver.kind != DriverKind::markov) {
-        stays.push_back({(mode == 0 ? scales.size : -scales.size) * matrices[0], 0.5 * scales.fastest});
-      } else if (mode < driver.rates.rows()) {
-        stays.push_back({matrices[mode], -driver.rates(mode, mode)});
-      }
+    const std::vector<Stay> earlier = stays;
+    for (Index mode = 0; mode < (driver.kind == DriverKind::markov ? driver.rates.rows() : 2); ++mode) {
+      const Stay own = driver.kind == DriverKind::markov
+                           ? Stay{matrices[mode], -driver.rates(mode, mode)}
+                           : Stay{(mode == 0 ? scales.size : -scales.size) * matrices[0], 0.5 * scales.fastest};
+      for (const Stay& other : earlier) stays.push_back({other.matrix + own.matrix, other.cost + own.cost});
     }
+    std::stable_sort(stays.begin(), stays.end(), [](const Stay& a, const Stay& b) { return a.cost < b.cost; });
+    stays.resize(std::min(stays.size(), most));
   }
   return stays;
+}
+
+/// The growth rate of |x| if a matrix swings beside the drift; −∞ if that takes long to find.
+double swinging_rate(const Matrix& drift, const Matrix& swing, double frequency) {
+  constexpr double kMostWork = 1e8;
+  const PeriodicSystem swung{drift, swing, frequency};
+  return swung.work() <= kMostWork ? swung.rate() : -kInfinity;
 }
 
 /// The least costly way to hold a filter's output at an amplitude of 1, at one frequency.
@@ -84,23 +93,29 @@ Excursions::Excursions(const LinearSde& system, const std::function<void()>& pul
   const LinearSde average = averaged(system);
   least_rate_ = power * average.stratonovich_drift().diagonal().mean();
   coarseness_ = system.size() <= 20 ? 1 : system.size() <= 100 ? 4 : 12;
+  finest_ = std::clamp(std::pow(static_cast<double>(system.size()) / 30, 2), 1.0 / 32, 1.0);
   add_held_values(system, average);
   add_swings(system, average);
 }
 
-void Excursions::add_ray(Ray ray, double extra_cost, double base, double slope,
+void Excursions::add_ray(Ray ray, double extra_cost, double base, const Matrix& unit,
                          const std::function<double(double)>& rate_at) {
   constexpr double kSpacing = 0.125;
   constexpr double kRelativeSpacing = 0.03;
-  const double pull = 0.5 * power_ * slope / ray.stiffness;
+  const double pull = 0.5 * power_ * stretch_bound(unit) / ray.stiffness;
   const double room = std::max(0.0, power_ * base - extra_cost - least_rate_) / ray.stiffness;
   const double last = std::min(pull + std::sqrt(pull * pull + room), kFarthestDistance);
   if (!(last > kAlwaysReached)) return;
+  const double slowness = ray.stiffness / norm_bound(unit);
   double distance = 0;
   while (distance <= last) {
     if (pulse_) pulse_();
     ray.points.push_back({distance, power_ * rate_at(distance), extra_cost + ray.stiffness * distance * distance});
-    distance += coarseness_ * std::max(kSpacing, kRelativeSpacing * distance);
+    // A window of growth is about as wide as its rate over the norm of `unit`. A narrower one than this gains less than
+    // it costs to get there, or to stay within it.
+    const double narrowest = std::max(std::cbrt(slowness), 0.5 * slowness * distance * distance);
+    const double widest = coarseness_ * std::max(kSpacing, kRelativeSpacing * distance);
+    distance += std::clamp(narrowest, finest_ * widest, widest);
   }
   rays_.push_back(std::move(ray));
 }
@@ -133,19 +148,30 @@ void Excursions::add_held_values(const LinearSde& system, const LinearSde& avera
       }
     }
   }
+  // A held driver can also tune the system to a harmonic.
+  for (const Driver& driver : system.drivers()) {
+    if (driver.kind != DriverKind::harmonic || DriverScales(driver).frequency == 0) continue;
+    const Matrix swing = driver.amplitude * driver.matrices[0];
+    for (const Direction& direction : directions) {
+      const Matrix unit = direction.matrix / direction.distance;
+      add_ray({direction.drivers, std::pow(direction.distance, -2)}, 0, growth_bound(average) + stretch_bound(swing),
+              unit, [&](double distance) {
+                return swinging_rate(average.stratonovich_drift() + distance * unit, swing, driver.frequency);
+              });
+    }
+  }
   for (const Stay& stay : bounded_stays(system)) {
     const LinearSde held(average.drift() + stay.matrix, average.noise(), average.calculus());
     const double base = growth_bound(held);
     for (const Direction& direction : directions) {
       const Matrix unit = direction.matrix / direction.distance;
-      add_ray({direction.drivers, std::pow(direction.distance, -2)}, stay.cost, base, stretch_bound(unit),
+      add_ray({direction.drivers, std::pow(direction.distance, -2)}, stay.cost, base, unit,
               [&](double distance) { return frozen_rate(held, held.drift() + distance * unit); });
     }
   }
 }
 
 void Excursions::add_swings(const LinearSde& system, const LinearSde& average) {
-  constexpr double kMostWork = 1e8;
   for (std::size_t k = 0; k < system.drivers().size(); ++k) {
     const Driver& driver = system.drivers()[k];
     if (driver.kind != DriverKind::filter) continue;
@@ -155,11 +181,9 @@ void Excursions::add_swings(const LinearSde& system, const LinearSde& average) {
       const Holding holding(filter, pole.imag());
       if (!holding.is_possible()) continue;
       const Matrix unit = driver.matrices[0] / holding.distance;
-      add_ray({{k}, holding.cost / std::pow(holding.distance, 2)}, 0, growth_bound(average), stretch_bound(unit),
-              [&](double distance) {
-                const PeriodicSystem swung{average.stratonovich_drift(), distance * unit, pole.imag()};
-                return swung.work() <= kMostWork ? swung.rate() : -kInfinity;
-              });
+      add_ray(
+          {{k}, holding.cost / std::pow(holding.distance, 2)}, 0, growth_bound(average), unit,
+          [&](double distance) { return swinging_rate(average.stratonovich_drift(), distance * unit, pole.imag()); });
     }
   }
 }
@@ -199,7 +223,7 @@ bool Excursions::lengthen(Lengths& lengths, double rate, double time) const {
       double best = 0;
       for (; first != end; ++first) best = std::max(best, first->gain(time) - rate);
       if (std::isinf(time) && best * width * width > 4 * ray.stiffness)
-        needed = std::max(needed, std::pow(2 / width, 2));
+        needed = std::max(needed, std::pow(2 * std::numbers::pi / width, 2));
     }
     for (const std::size_t driver : ray.drivers) {
       if (static_cast<double>(lengths[driver]) >= needed) continue;

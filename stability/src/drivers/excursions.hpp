@@ -42,8 +42,9 @@ class Excursions {
     std::vector<Point> points{};
   };
 
-  /// rate_at(distance) is at most base + slope·distance.
-  void add_ray(Ray ray, double extra_cost, double base, double slope, const std::function<double(double)>& rate_at);
+  /// rate_at(distance) is the rate when distance·unit is added to a system that grows no faster than `base`.
+  void add_ray(Ray ray, double extra_cost, double base, const Matrix& unit,
+               const std::function<double(double)>& rate_at);
   void add_held_values(const LinearSde& system, const LinearSde& average);
   void add_swings(const LinearSde& system, const LinearSde& average);
 
@@ -53,6 +54,8 @@ class Excursions {
   double least_rate_ = 0;
   /// The points are this many times as far apart as for a small system.
   double coarseness_ = 1;
+  /// Under a slow driver they move together, down to this part of that.
+  double finest_ = 1;
   std::vector<Ray> rays_;
 };
 

@@ -43,9 +43,10 @@ class Convergence {
   /// Infinite unless the value has met the tolerance, or only rounding errors still move it.
   [[nodiscard]] double error(double tolerance) const {
     if (tail_ <= kSmallTail && kSafety * changes_[0] <= tolerance) return kSafety * changes_[0];
-    const bool stalled = resolved_ >= 3 && changes_[0] > kFalling * changes_[1];
-    return stalled ? 2 * kSafety * std::max(changes_[0], changes_[1]) : +kInfinity;
+    return is_stalled() ? 2 * kSafety * std::max(changes_[0], changes_[1]) : +kInfinity;
   }
+
+  [[nodiscard]] bool is_stalled() const { return resolved_ >= 3 && changes_[0] > kFalling * changes_[1]; }
 
   /// Where no longer hierarchy can be had, a value that is clearly converging still counts.
   [[nodiscard]] double last_error() const {
@@ -104,6 +105,9 @@ HierarchyRate hierarchy_rate(const LinearSde& system, const Excursions& excursio
   // The first shift keeps this part of the way from the last value to the bound.
   constexpr double kCaution = 0.01;
   accuracy.relative = std::min(accuracy.relative, kLoosest);
+  constexpr double kLargestScatter = 1e-4;
+  double strength = 0;
+  for (const Driver& driver : system.drivers()) strength += effective_strength(driver);
   const double peak = excursions.peak();
   Lengths lengths = first_lengths(system);
   excursions.lengthen(lengths, peak);
@@ -126,6 +130,11 @@ HierarchyRate hierarchy_rate(const LinearSde& system, const Excursions& excursio
     convergence.add(found, found.vector.size() > 0 ? moments.tail(found.vector) : 1);
     const double tolerance = std::max(accuracy.relative * std::abs(found.value), accuracy.absolute);
     result = {found.value, convergence.error(tolerance), lengths};
+    // Under a slow vibration the moment swings by many orders of magnitude. Rounding then scatters false eigenvalues,
+    // which are all far from the true one.
+    if (convergence.is_stalled() &&
+        result.error > std::max(kLargestScatter * (std::abs(result.value) + strength), tolerance))
+      return {result.value};
     if (std::isfinite(result.error) && !excursions.lengthen(lengths, result.value + result.error)) return result;
     lengths = next_lengths(std::move(lengths));
   }

@@ -50,9 +50,11 @@ class DrivenScan {
 
   /// Halves the gaps beside each sample at which the curve turns back just short of a level.
   void look_into_turns() {
-    constexpr int kMostHalvings = 10;
-    constexpr double kSteeper = 2;
-    for (int round = 0; round < kMostHalvings && curve_.samples().size() > 2; ++round) {
+    // The dips of a slow vibration are logarithmic cusps, which deepen only a little with each halving.
+    const bool cusps = small_ && std::isfinite(longest_step_);
+    const int halvings = cusps ? 16 : 10;
+    const double steeper = cusps ? 16 : 2;
+    for (int round = 0; round < halvings && curve_.samples().size() > 2; ++round) {
       std::vector<double> gains;
       const auto end = std::prev(curve_.samples().end());
       for (auto middle = std::next(curve_.samples().begin()); middle != end; ++middle) {
@@ -62,7 +64,7 @@ class DrivenScan {
             return (sample->second.value - level) / (middle->second.value - level);
           };
           const auto [lower, higher] = std::minmax({height(left), height(right)});
-          return lower >= 1 && kSteeper * (higher - 1) > 1 && std::isfinite(higher);
+          return lower >= 1 && steeper * (higher - 1) > 1 && std::isfinite(higher);
         };
         if (std::ranges::any_of(curve_.levels(), is_near))
           gains.insert(gains.end(), {0.5 * (left->first + middle->first), 0.5 * (middle->first + right->first)});

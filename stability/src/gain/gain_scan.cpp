@@ -14,12 +14,12 @@ namespace {
 constexpr double kFarthest = 0x1p20;
 
 /// The least distance between two eigenvalues ±iω of M that rounding does not blur.
-double frequency_gap(const Matrix& matrix, double norm) {
+double frequency_gap(const Matrix& matrix, double norm, const Vector& known) {
   if (!is_skew(matrix)) return norm / static_cast<double>(matrix.rows());
   constexpr double kBlurred = 1e-8;
   double gap = norm;
   double previous = 0;
-  for (const double frequency : skew_form(matrix).frequencies) {
+  for (const double frequency : known.size() > 0 ? known : skew_form(matrix).frequencies) {
     if (frequency - previous > kBlurred * norm) gap = std::min(gap, frequency - previous);
     previous = frequency;
   }
@@ -55,7 +55,7 @@ std::vector<Design> in_both_scalings(const Design& design) {
 
 }  // namespace
 
-GainGrid make_grid(const Design& design, Index n) {
+GainGrid make_grid(const Design& design, Index n, const Vector& frequencies) {
   double rate = 0;
   for (const LinearSde& plant : design.plants()) {
     double own = norm_bound(averaged(plant).drift());
@@ -66,7 +66,7 @@ GainGrid make_grid(const Design& design, Index n) {
   const double norm = design.norm(1);
   if (norm == 0) return {};
   double gap = norm;
-  for (const Matrix& matrix : design.matrices()) gap = std::min(gap, frequency_gap(matrix, norm));
+  for (const Matrix& matrix : design.matrices()) gap = std::min(gap, frequency_gap(matrix, norm, frequencies));
 
   // A rotation has resonances, which need a finer grid than the smooth effect of noise, and reach to higher gains.
   const bool noise = design.kind() == StabilizerKind::noise;

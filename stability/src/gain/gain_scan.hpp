@@ -14,8 +14,9 @@ struct GainGrid {
   [[nodiscard]] double at(int k) const { return origin * std::exp2(2.0 * k / density); }
 };
 
-/// `n` is the size of the largest part that has to be analysed at once.
-[[nodiscard]] GainGrid make_grid(const Design& design, Index n);
+/// `n` is the size of the largest part that has to be analysed at once. The frequencies of M are computed unless they
+/// are given.
+[[nodiscard]] GainGrid make_grid(const Design& design, Index n, const Vector& frequencies = {});
 
 /// Chooses the gains at which one plant's curve is sampled.
 class GainScan {
@@ -29,6 +30,7 @@ class GainScan {
         curve_([&design, plant](double gain) { return design.system(plant, gain); },
                design.has_drivers() ? RateCurve::Shape::any : RateCurve::Shape::gain, std::move(levels), tick) {}
 
+  [[nodiscard]] RateCurve& curve() { return curve_; }
   /// Samples the curve on the grid and, if the parts are small, between all gains at which it can pass a level.
   RateCurve& scan(const GainGrid& grid, const std::vector<double>& extra_gains);
 

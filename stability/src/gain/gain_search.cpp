@@ -7,6 +7,7 @@
 #include <span>
 
 #include "gain/gain_scan.hpp"
+#include "gain/planar_curve.hpp"
 #include "proof/gain_intervals.hpp"
 #include "runtime/stability_packets.hpp"
 
@@ -36,8 +37,10 @@ struct CurveSummary {
 };
 
 CurveSummary follow_curve(const Design& design, std::size_t plant, Index size, const GainGrid& grid,
-                          const GainOptions& options, const detail::Tick& tick) {
+                          const GainOptions& options, const detail::Tick& tick, detail::PlanarCurve* planar = nullptr) {
   detail::GainScan scan(design, plant, size, {0, options.target.value_or(0)}, tick);
+  if (planar != nullptr)
+    scan.curve().estimator = [&](double gain, detail::Accuracy accuracy) { return planar->rate(gain, accuracy); };
   detail::RateCurve& curve = scan.scan(grid, options.extra_gains);
   CurveSummary summary;
   summary.gains.crossings = curve.crossings(0, false);
@@ -59,13 +62,17 @@ CurveSummary follow_curve(const Design& design, std::size_t plant, Index size, c
   return summary;
 }
 
-/// Proves on a plant's own matrices what the curve of its diagonal blocks showed.
+/// Proves on a plant's own matrices what a curve of estimates showed.
 class Confirmation {
  public:
-  Confirmation(const Design& design, std::size_t plant, const Design& blocks, const detail::Tick& tick)
-      : design_(design), plant_(plant), blocks_(blocks), abscissa_prover_([&tick] { tick(0); }) {}
+  /// `rate` gives that curve. Proofs are tried with `planar` first, if there is one.
+  Confirmation(const Design& design, std::size_t plant, std::function<double(double gain)> rate,
+               const detail::Tick& tick, detail::PlanarCurve* planar = nullptr)
+      : design_(design), plant_(plant), rate_(std::move(rate)), planar_(planar), abscissa_prover_([&tick] {
+          tick(0);
+        }) {}
 
-  /// False if the plant contradicts its blocks.
+  /// False if the plant contradicts the curve.
   bool confirm(CurveSummary& curve, std::optional<double> target) {
     for (const Crossing& crossing : curve.gains.crossings) {
       if (crossing.gain == 0) continue;
@@ -87,11 +94,16 @@ class Confirmation {
   static constexpr std::array kDistances{1e-8, 1e-6, 1e-4, 1e-3, 1e-2};
   static constexpr double kHardFrom = 1e-3;
 
+  detail::Side side_at(double gain, double rate, double distance) {
+    const detail::Side side = planar_ != nullptr ? planar_->side(gain, rate) : detail::Side::unknown;
+    if (side != detail::Side::unknown || (planar_ != nullptr && distance < kHardFrom)) return side;
+    return abscissa_prover_.side_of(design_.system(plant_, gain), rate, distance < kHardFrom);
+  }
+
   detail::Side side_near(double gain, double direction, detail::Side expected) {
     detail::Side side = detail::Side::unknown;
     for (const double distance : std::span(kDistances).subspan(1)) {
-      side =
-          abscissa_prover_.side_of(design_.system(plant_, gain * (1 + direction * distance)), 0, distance < kHardFrom);
+      side = side_at(gain * (1 + direction * distance), 0, distance);
       if (side == expected) break;
     }
     return side;
@@ -99,13 +111,11 @@ class Confirmation {
 
   /// The margin lets a later analysis prove the target too.
   bool raise_until_proven(double& gain, double target) {
-    for (const double step : kDistances) {
+    for (const double step : std::span(kDistances).subspan(planar_ != nullptr ? 1 : 0)) {
       const double raised = gain * (1 + step);
-      const double rate = mean_square_abscissa(blocks_.system(0, raised), {1e-12}).value;
+      const double rate = rate_(raised);
       if (rate >= target) continue;
-      const detail::Side side =
-          abscissa_prover_.side_of(design_.system(plant_, raised), 0.5 * (rate + target), step < kHardFrom);
-      if (side != detail::Side::above) continue;
+      if (side_at(raised, 0.5 * (rate + target), step) != detail::Side::above) continue;
       gain = raised;
       return true;
     }
@@ -114,7 +124,8 @@ class Confirmation {
 
   const Design& design_;
   std::size_t plant_;
-  const Design& blocks_;
+  std::function<double(double)> rate_;
+  detail::PlanarCurve* planar_;
   detail::AbscissaProver abscissa_prover_;
 };
 
@@ -126,9 +137,26 @@ std::optional<CurveSummary> follow_blocks(const Design& design, std::size_t plan
   const detail::Tick half = [&](double fraction) { tick(fraction / 2); };
   CurveSummary curve =
       follow_curve(blocks->design, 0, blocks->largest, make_grid(blocks->design, blocks->largest), options, half);
-  if (!Confirmation(design, plant, blocks->design, tick).confirm(curve, options.target)) return std::nullopt;
+  const auto rate = [&](double gain) { return mean_square_abscissa(blocks->design.system(0, gain), {1e-12}).value; };
+  if (!Confirmation(design, plant, rate, tick).confirm(curve, options.target)) return std::nullopt;
   // What is complete for the blocks is still an estimate for the plant.
   curve.gains.complete = false;
+  return curve;
+}
+
+/// A large plant under a noise that turns all its planes is followed by estimates.
+std::optional<CurveSummary> follow_planes(const Design& design, std::size_t plant, const GainOptions& options,
+                                          const detail::Tick& tick) {
+  const std::unique_ptr<detail::PlanarCurve> planar = detail::PlanarCurve::make(design, plant, [&] { tick(0); });
+  if (!planar) return std::nullopt;
+  const Index n = design.plants()[plant].size();
+  CurveSummary curve =
+      follow_curve(design, plant, n, make_grid(design, n, planar->frequencies()), options, tick, planar.get());
+  const auto rate = [&](double gain) {
+    const std::optional<detail::Bracket> found = planar->rate(gain, {1e-8});
+    return found ? found->value : mean_square_abscissa(design.system(plant, gain)).value;
+  };
+  if (!Confirmation(design, plant, rate, tick, planar.get()).confirm(curve, options.target)) return std::nullopt;
   return curve;
 }
 
@@ -180,8 +208,8 @@ GainSearch search_once(const Design& design, const GainOptions& options, std::ve
   std::vector<CurveSummary> curves(design.plants().size());
   std::vector<std::vector<double>> surprises(curves.size());
   detail::parallel_for(std::ssize(curves), options.execution, [&](Index plant, const detail::Tick& tick) {
-    std::optional<CurveSummary> curve =
-        n > detail::kLargestDense ? follow_blocks(design, plant, options, tick) : std::nullopt;
+    std::optional<CurveSummary> curve = follow_planes(design, plant, options, tick);
+    if (!curve && n > detail::kLargestDense) curve = follow_blocks(design, plant, options, tick);
     if (!curve) std::call_once(grid_made, [&] { grid = make_grid(design, n); });
     curves[plant] = curve ? std::move(*curve) : follow_curve(design, plant, n, grid, options, tick);
     if (!curves[plant].gains.complete && !design.has_drivers())

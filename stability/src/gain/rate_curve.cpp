@@ -112,7 +112,9 @@ void RateCurve::count_evaluation() {
 }
 
 Abscissa RateCurve::evaluate(double at, Accuracy accuracy) {
-  const Abscissa result = abscissa_prover_.analyse(family_(at), accuracy);
+  const std::optional<Bracket> found = estimator ? estimator(at, accuracy) : std::nullopt;
+  const Abscissa result =
+      found ? Abscissa{found->value, {found->lower, found->upper}} : abscissa_prover_.analyse(family_(at), accuracy);
   count_evaluation();
   return result;
 }
@@ -121,6 +123,8 @@ double RateCurve::top_level() const { return std::ranges::max(levels_); }
 
 std::optional<double> RateCurve::estimate(double at) {
   constexpr double kRelativeError = 0.1;
+  if (const std::optional<Bracket> found = estimator ? estimator(at, {kRelativeError}) : std::nullopt)
+    return found->value;
   return abscissa_prover_.estimate(family_(at), kRelativeError);
 }
 

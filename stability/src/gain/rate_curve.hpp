@@ -23,6 +23,9 @@ class RateCurve {
           tick(0);
         }) {}
 
+  /// Values without proofs, to take in their place wherever they can be had.
+  std::function<std::optional<Bracket>(double parameter, Accuracy)> estimator;
+
   /// Proves the abscissa as closely as it takes to tell the sides of the levels, and returns its value.
   double sample(double at);
   /// The same, but it keeps the sample only if it decides every level, and tells whether it does.

@@ -97,24 +97,6 @@ Matrix shaken(const Matrix& a, Index salt) {
   });
 }
 
-/// The states that the start ever reaches. Rounding must not wake the others, which may grow faster.
-std::vector<Index> reached_states(const LinearSde& system, const Matrix& start) {
-  const Matrix links = pattern_of(system);
-  std::vector<bool> reached(system.size());
-  std::vector<Index> states;
-  const auto reach = [&](const Vector& sizes) {
-    for (Index state = 0; state < sizes.size(); ++state) {
-      if (sizes(state) == 0 || reached[state]) continue;
-      reached[state] = true;
-      states.push_back(state);
-    }
-  };
-  reach(start.cwiseAbs().rowwise().sum());
-  for (std::size_t done = 0; done < states.size();) reach(links.col(states[done++]));
-  std::ranges::sort(states);
-  return states;
-}
-
 /// Runs the flow again with other rounding errors in the data, and with half the interval. Where the runs agree better
 /// than any before, the value of the first is kept.
 void improve(SecondMomentCurve& curve, const Flow& flow, const LinearSde& system, const Matrix& start,
@@ -169,7 +151,7 @@ SecondMomentCurve partial_curve(const LinearSde& whole, Matrix start, bool force
   // The series comes first if it takes a fraction of a second, and last if it takes some ten seconds.
   constexpr double kLittleWork = 3e9;
   constexpr double kMostWork = 2e11;
-  const std::vector<Index> states = reached_states(whole, start);
+  const std::vector<Index> states = reached_states(pattern_of(whole), start);
   const LinearSde system = restricted(whole, states);
   start = Matrix(start(states, Eigen::all));
 

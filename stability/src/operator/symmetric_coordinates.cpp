@@ -3,17 +3,33 @@
 #include <numbers>
 
 #include "linalg/decompositions.hpp"
+#include "runtime/parallel.hpp"
 
 namespace noisestab::detail {
 
 using std::numbers::sqrt2;
 
+namespace {
+
+/// Calls visit(j) for the first column of each plane, on several threads for a large matrix.
+template <class Visit>
+void for_each_plane(Index n, const Visit& visit) {
+  constexpr Index kLeastShared = 256;
+  constexpr Index kParts = 16;
+  const auto stretch = [&](Index begin, Index count) {
+    for (Index plane = begin; plane < begin + count; ++plane) visit(2 * plane);
+  };
+  n < kLeastShared ? stretch(0, n / 2) : share_out(n / 2, kParts, stretch);
+}
+
+}  // namespace
+
 Vector pack(const Matrix& a, double weight) {
   const Index n = a.rows();
   const auto at = [&](Index row, Index col) { return weight * (a(row, col) + a(col, row)); };
   Vector x(packed_size(n));
-  double* pair = x.data() + slow_size(n);
-  for (Index j = 0; j + 1 < n; j += 2) {
+  for_each_plane(n, [&](Index j) {
+    double* pair = x.data() + slow_size(n) + j * j / 2;
     x(j / 2) = (at(j, j) + at(j + 1, j + 1)) / sqrt2;
     *pair++ = (at(j, j) - at(j + 1, j + 1)) / sqrt2;
     *pair++ = at(j, j + 1) * sqrt2;
@@ -27,8 +43,9 @@ Vector pack(const Matrix& a, double weight) {
       *pair++ = p - s;
       *pair++ = r + q;
     }
-  }
+  });
   if (n % 2 == 1) {
+    double* pair = x.data() + x.size() - (n - 1);
     x(n / 2) = at(n - 1, n - 1);
     for (Index i = 0; i + 1 < n; ++i) *pair++ = at(i, n - 1) * sqrt2;
   }
@@ -38,8 +55,8 @@ Vector pack(const Matrix& a, double weight) {
 Matrix unpack(const Vector& x, Index n) {
   Matrix a(n, n);
   const auto set = [&](Index row, Index col, double value) { a(row, col) = a(col, row) = value; };
-  const double* pair = x.data() + slow_size(n);
-  for (Index j = 0; j + 1 < n; j += 2) {
+  for_each_plane(n, [&](Index j) {
+    const double* pair = x.data() + slow_size(n) + j * j / 2;
     set(j, j, (x(j / 2) + pair[0]) / sqrt2);
     set(j + 1, j + 1, (x(j / 2) - pair[0]) / sqrt2);
     set(j, j + 1, pair[1] / sqrt2);
@@ -50,8 +67,9 @@ Matrix unpack(const Vector& x, Index n) {
       set(i, j + 1, 0.5 * (pair[3] - pair[1]));
       set(i + 1, j + 1, 0.5 * (pair[0] - pair[2]));
     }
-  }
+  });
   if (n % 2 == 1) {
+    const double* pair = x.data() + x.size() - (n - 1);
     set(n - 1, n - 1, x(n / 2));
     for (Index i = 0; i + 1 < n; ++i) set(i, n - 1, pair[i] / sqrt2);
   }

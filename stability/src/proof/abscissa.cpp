@@ -7,6 +7,7 @@ namespace noisestab {
 
 Abscissa mean_square_abscissa(const LinearSde& system, const AbscissaOptions& options) {
   detail::require_positive("tolerance", options.tolerance);
+  const detail::ThreadScope threads(options.execution);
   return detail::tidied(
       detail::AbscissaProver(detail::pulse_of(options.execution)).analyse(system, {.relative = options.tolerance}));
 }

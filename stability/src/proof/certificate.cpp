@@ -10,6 +10,7 @@ namespace noisestab {
 std::optional<Matrix> lyapunov_certificate(const LinearSde& system, const Execution& execution) {
   if (system.has_drivers())
     throw std::invalid_argument("A system with drivers has no single certificate: use mode_certificates.");
+  const detail::ThreadScope threads(execution);
   return detail::AbscissaProver(detail::pulse_of(execution)).certificate(system);
 }
 

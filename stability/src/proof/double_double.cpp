@@ -6,6 +6,7 @@
 
 #include "linalg/decompositions.hpp"
 #include "model/checks.hpp"
+#include "runtime/parallel.hpp"
 
 namespace noisestab::detail {
 namespace {
@@ -85,10 +86,14 @@ void add_transposed_product(DoubleDouble& sum, Matrix high, Matrix low, const Do
   low = Matrix();
 
   // Of what is left of b after k slices, and of the errors of each kind of addition.
-  Vector rest_squares = Vector::Zero(slices + 1);
-  Vector error_squares = Vector::Zero(slices * (slices + 1) / 2 + 1);
-  for (Index first = 0; first < b.high.cols(); first += kPanelColumns) {
+  const Index panels = (b.high.cols() - 1) / kPanelColumns + 1;
+  Matrix all_rest_squares = Matrix::Zero(slices + 1, panels);
+  Matrix all_error_squares = Matrix::Zero(slices * (slices + 1) / 2 + 1, panels);
+  share_out(panels, panels, [&](Index panel, Index /*count*/) {
+    const Index first = panel * kPanelColumns;
     const Index width = std::min(kPanelColumns, b.high.cols() - first);
+    auto rests = all_rest_squares.col(panel);
+    auto errors = all_error_squares.col(panel);
     Matrix rest = b.high.middleCols(first, width);
     Matrix rest_low = b.low.middleCols(first, width);
     // The small terms, rounded in the ordinary way.
@@ -96,17 +101,19 @@ void add_transposed_product(DoubleDouble& sum, Matrix high, Matrix low, const Do
     std::vector<Matrix> right;
     for (int k = 0; k <= slices; ++k) {
       add_scaled_product(tail, 1, left[slices - k].transpose(), rest);
-      rest_squares(k) += rest.squaredNorm();
+      rests(k) += rest.squaredNorm();
       if (k < slices) right.push_back(take_slice(rest, rest_low));
     }
     Index addition = 0;
-    error_squares(addition++) += accumulate_columns(sum, first, tail);
+    errors(addition++) += accumulate_columns(sum, first, tail);
     // The large terms, each exact, from the smallest up.
     for (int level = slices - 1; level >= 0; --level) {
       for (int k = 0; k <= level; ++k)
-        error_squares(addition++) += accumulate_columns(sum, first, left[k].transpose() * right[level - k]);
+        errors(addition++) += accumulate_columns(sum, first, left[k].transpose() * right[level - k]);
     }
-  }
+  });
+  const Vector rest_squares = all_rest_squares.rowwise().sum();
+  const Vector error_squares = all_error_squares.rowwise().sum();
   double tail_size = 0;
   for (int k = 0; k <= slices; ++k) tail_size += left[slices - k].norm() * std::sqrt(rest_squares(k));
   sum.radius += kSlack * static_cast<double>(n + 8) * kRoundoff * tail_size;

@@ -165,6 +165,22 @@ std::vector<std::vector<Index>> strong_components(Matrix links) {
   return components;
 }
 
+std::vector<Index> reached_states(const Matrix& links, const Matrix& start) {
+  std::vector<bool> reached(links.rows());
+  std::vector<Index> states;
+  const auto reach = [&](const Vector& sizes) {
+    for (Index state = 0; state < sizes.size(); ++state) {
+      if (sizes(state) == 0 || reached[state]) continue;
+      reached[state] = true;
+      states.push_back(state);
+    }
+  };
+  reach(start.cwiseAbs().rowwise().sum());
+  for (std::size_t done = 0; done < states.size();) reach(links.col(states[done++]));
+  std::ranges::sort(states);
+  return states;
+}
+
 LinearSde restricted(const LinearSde& system, const std::vector<Index>& states) {
   const bool whole = std::ssize(states) == system.size() &&
                      std::ranges::none_of(system.noise(), [](const Matrix& a) { return a.isZero(0); });

@@ -14,6 +14,9 @@ namespace noisestab::detail {
 /// Not zero where a matrix of the system, as it was given, is not.
 [[nodiscard]] Matrix pattern_of(const LinearSde& system);
 
+/// The states that a start ever reaches along the links, in rising order. Rounding must not wake the others, which may
+/// grow faster.
+[[nodiscard]] std::vector<Index> reached_states(const Matrix& links, const Matrix& start);
 /// The rows and columns of these states, which are in rising order, without the channels and drivers that are zero
 /// there.
 [[nodiscard]] LinearSde restricted(const LinearSde& system, const std::vector<Index>& states);

@@ -7,6 +7,16 @@
 
 namespace noisestab::detail {
 
+namespace {
+
+/// For an X whose residual is positive definite.
+Side side_of_solution(const DoubleDouble& x) {
+  const Definiteness sign = definiteness(x);
+  return sign == Definiteness::unknown ? Side::unknown : sign == Definiteness::positive ? Side::above : Side::below;
+}
+
+}  // namespace
+
 DoubleDouble exact_residual(const LinearSde& system, double shift, const DoubleDouble& x, double error) {
   const Index n = system.size();
   // They bound the products in L(X), relative to X. Weak noise needs less precision than the drift. The reverse does
@@ -94,10 +104,12 @@ bool Verifier::solve(double shift, bool to_the_end) {
   }
 }
 
+Side side_by_witness(const LinearSde& system, double shift, const DoubleDouble& x, double error) {
+  return is_positive_definite(exact_residual(system, shift, x, error)) ? side_of_solution(x) : Side::unknown;
+}
+
 Side Verifier::side(double shift, bool to_the_end) {
-  if (!solve(shift, to_the_end)) return Side::unknown;
-  const Definiteness sign = definiteness(solution_);
-  return sign == Definiteness::unknown ? Side::unknown : sign == Definiteness::positive ? Side::above : Side::below;
+  return solve(shift, to_the_end) ? side_of_solution(solution_) : Side::unknown;
 }
 
 bool Verifier::holds_when_rounded() const {

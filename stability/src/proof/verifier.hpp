@@ -14,6 +14,9 @@ namespace noisestab::detail {
 [[nodiscard]] double trace_bound(const Matrix& drift);
 [[nodiscard]] double bound_by_trace(const LinearSde& system);
 
+/// The Verifier's two tests, on an X that is given. `error` is what sX − L(X) may be off by.
+[[nodiscard]] Side side_by_witness(const LinearSde& system, double shift, const DoubleDouble& x, double error);
+
 /// Proves on which side of the mean-square abscissa α a number s lies.
 ///
 /// Let X be symmetric with sX − L(X) positive definite. If X is positive definite, then α < s. If X has a negative

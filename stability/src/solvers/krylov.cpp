@@ -12,6 +12,9 @@ namespace noisestab::detail {
 namespace {
 
 constexpr Index kKept = 6;
+/// The space may grow to this many directions, as long as it holds no more than this many numbers.
+constexpr Index kLargestCapacity = 256;
+constexpr Index kMostStoredNumbers = 3'000'000;
 
 }  // namespace
 
@@ -70,6 +73,26 @@ void RecyclingSolver::restart(const Vector& weights) {
   for (const auto& direction : kept.colwise()) append(direction);
 }
 
+bool RecyclingSolver::grow() {
+  const Index capacity = 2 * directions_.cols();
+  if (capacity > kLargestCapacity || capacity * directions_.rows() > kMostStoredNumbers) return false;
+  directions_.conservativeResize(Eigen::NoChange, capacity);
+  images_.conservativeResize(Eigen::NoChange, capacity);
+  return true;
+}
+
+bool RecyclingSolver::follow_shift(double change) {
+  // The new images are taken to be orthonormal by their Cholesky factor, which squares their condition number.
+  constexpr double kLargestCondition = 1e4;
+  if (used_ <= options_.capacity) return false;
+  const Matrix moved = images_.leftCols(used_) + change * directions_.leftCols(used_);
+  const Matrix factor = inverse_cholesky_factor(moved.transpose() * moved, 0);
+  if (factor.size() == 0 || !(norm_bound(factor) * moved.colwise().norm().maxCoeff() < kLargestCondition)) return false;
+  images_.leftCols(used_) = moved * factor.transpose();
+  directions_.leftCols(used_) = directions_.leftCols(used_) * factor.transpose();
+  return true;
+}
+
 Vector RecyclingSolver::relax_fast_part(double shift, Vector& right_side) const {
   const Vector factors = op_.rates.unaryExpr([&](double rate) { return -rate > fast_rate_ ? 1 / (shift - rate) : 0; });
   const auto fast_size = [&] { return (factors.array() != 0).select(right_side, 0).norm(); };
@@ -85,16 +108,20 @@ Vector RecyclingSolver::relax_fast_part(double shift, Vector& right_side) const 
 Solution RecyclingSolver::solve(double shift, const Vector& whole_side, double tolerance) {
   Vector right_side = whole_side;
   const Vector fast_part = relax_fast_part(shift, right_side);
-  const bool moved = std::exchange(shift_, shift) != shift;
-  if (moved) restart({});
-  if (options_.hint.size() == right_side.size()) append(std::exchange(options_.hint, {}));
+  const double change = shift - std::exchange(shift_, shift).value_or(shift);
+  if (change != 0 && !follow_shift(change)) restart({});
+  if (options_.hint.size() == right_side.size() && used_ < directions_.cols()) append(std::exchange(options_.hint, {}));
 
   const auto weights = [&] { return Vector(images_.leftCols(used_).transpose() * right_side); };
   Vector residual = right_side - images_.leftCols(used_) * weights();
   std::array<double, 3> earlier{kInfinity, kInfinity, kInfinity};
+  double at_last_restart = right_side.norm();
   bool stalled = false;
   for (int step = 0, restarts = 0; step < options_.most_steps && residual.norm() > tolerance; ++step) {
-    if (used_ == options_.capacity) {
+    // Lightly damped modes need a long memory, which a restart would wipe.
+    constexpr double kGoodProgress = 1e-3;
+    if (used_ == directions_.cols() &&
+        (residual.norm() < kGoodProgress * std::exchange(at_last_restart, residual.norm()) || !grow())) {
       if (options_.pulse) options_.pulse();
       if (residual.norm() > 0.8 * std::exchange(earlier[restarts++ % earlier.size()], residual.norm())) break;
       restart(weights());

@@ -9,7 +9,7 @@ namespace noisestab::detail {
 /// Solves (s − L)X = R by minimising the residual over a growing space (generalised conjugate residuals). The most
 /// useful part of the space survives a restart, and a change of s or R. Near the abscissa it therefore holds the
 /// eigenvector, which makes the nearly singular equations there as easy as the others. Memory is a fixed number of
-/// symmetric matrices.
+/// symmetric matrices, or 50 MB if that is more.
 class RecyclingSolver : public Resolvent {
  public:
   RecyclingSolver(const MomentOperator& op, std::unique_ptr<Resolvent> preconditioner, ResolventOptions options);
@@ -20,6 +20,10 @@ class RecyclingSolver : public Resolvent {
   /// Solves for the fast coordinates alone while they dominate the right side, and leaves the rest in it. Otherwise the
   /// rounding errors in the images of huge slow directions would be fitted to them.
   [[nodiscard]] Vector relax_fast_part(double shift, Vector& right_side) const;
+  /// Doubles the room for directions, if it may.
+  bool grow();
+  /// Keeps a large space through a change of the shift, unless that would cost digits.
+  bool follow_shift(double change);
   /// Adds a direction to the space, unless it is dependent.
   bool append(Vector direction);
   /// Shrinks the space to the directions that the inverse magnifies most and, if given, the combination `weights`.

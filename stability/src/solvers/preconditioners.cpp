@@ -4,6 +4,7 @@
 
 #include "linalg/sylvester.hpp"
 #include "operator/symmetric_coordinates.hpp"
+#include "runtime/parallel.hpp"
 
 namespace noisestab::detail {
 namespace {
@@ -48,7 +49,8 @@ SlowFastSolver::SlowFastSolver(const MomentOperator& op) : slow_rates_(slow_size
   for_each_pair(n, [&](Index at, Index k, Index l, int sign) {
     pairs_.push_back({k,
                       l,
-                      op.rates(at) + own(k) + (sign > 0 ? own(l) : std::conj(own(l))),
+                      op.rates(at),
+                      own(k) + (sign > 0 ? own(l) : std::conj(own(l))),
                       {upper(at), upper(at + 1)},
                       {lower(at), lower(at + 1)},
                       {}});
@@ -57,12 +59,17 @@ SlowFastSolver::SlowFastSolver(const MomentOperator& op) : slow_rates_(slow_size
                         static_cast<double>(n));
 }
 
+void SlowFastSolver::scale_rates(double factor) {
+  rate_factor_ = factor;
+  shift_.reset();
+}
+
 void SlowFastSolver::factor(double shift) {
   // A coordinate that is not fast at all must not make the slow equations singular.
   const double least = 0.1 * coupling_;
   Matrix slow = (shift - slow_rates_.array()).matrix().asDiagonal();
   for (Pair& pair : pairs_) {
-    const Number gap(std::max(shift - pair.rate.real(), least), -pair.rate.imag());
+    const Number gap(std::max(shift - rate_factor_ * pair.damping - pair.rate.real(), least), -pair.rate.imag());
     pair.inverse = gap == 0.0 ? 1.0 : std::conj(gap) / std::norm(gap);
     const Number from_k = product(pair.inverse, pair.lower) * weights_(pair.k);
     const Number from_l = product(pair.inverse, pair.upper) * weights_(pair.l);
@@ -79,19 +86,26 @@ Solution SlowFastSolver::solve(double shift, const Vector& right_side, double /*
   if (shift != shift_) factor(shift);
   Vector x = right_side;
   auto* fast = reinterpret_cast<Number*>(x.data() + weights_.size());
-  Vector fed = Vector::Zero(weights_.size());
-  for (std::size_t i = 0; i < pairs_.size(); ++i) {
-    const Pair& pair = pairs_[i];
-    const Number alone = product(pair.inverse, fast[i]);
-    fed(pair.k) += inner(pair.upper, alone);
-    fed(pair.l) += inner(pair.lower, alone);
-  }
-  x.head(weights_.size()) = slow_.solve(x.head(weights_.size()) + weights_.cwiseProduct(fed));
+  constexpr Index kLeastShared = 16'000;
+  const Index count = std::ssize(pairs_);
+  const Index parts = count < kLeastShared ? 1 : 8;
+  Matrix fed = Matrix::Zero(weights_.size(), parts);
+  share_out(parts, parts, [&](Index part, Index /*one*/) {
+    for (Index i = count * part / parts; i < count * (part + 1) / parts; ++i) {
+      const Pair& pair = pairs_[i];
+      const Number alone = product(pair.inverse, fast[i]);
+      fed(pair.k, part) += inner(pair.upper, alone);
+      fed(pair.l, part) += inner(pair.lower, alone);
+    }
+  });
+  x.head(weights_.size()) = slow_.solve(x.head(weights_.size()) + weights_.cwiseProduct(Vector(fed.rowwise().sum())));
   const Vector slow = weights_.cwiseProduct(x.head(weights_.size()));
-  for (std::size_t i = 0; i < pairs_.size(); ++i) {
-    const Pair& pair = pairs_[i];
-    fast[i] = product(pair.inverse, fast[i] + pair.lower * slow(pair.k) + pair.upper * slow(pair.l));
-  }
+  share_out(count, parts, [&](Index begin, Index size) {
+    for (Index i = begin; i < begin + size; ++i) {
+      const Pair& pair = pairs_[i];
+      fast[i] = product(pair.inverse, fast[i] + pair.lower * slow(pair.k) + pair.upper * slow(pair.l));
+    }
+  });
   return {std::move(x)};
 }
 

@@ -27,6 +27,11 @@ class SlowFastSolver : public Resolvent {
   explicit SlowFastSolver(const MomentOperator& op);
   [[nodiscard]] Solution solve(double shift, const Vector& right_side, double tolerance) override;
 
+  /// From now on the noise's rates are this many times those of the operator.
+  void scale_rates(double factor);
+  /// The typical size of a row of the drift, outside its diagonal block.
+  [[nodiscard]] double coupling() const { return coupling_; }
+
  private:
   void factor(double shift);
 
@@ -34,6 +39,8 @@ class SlowFastSolver : public Resolvent {
   struct Pair {
     Index k;
     Index l;
+    /// That of the noise, and that of the drift.
+    double damping;
     std::complex<double> rate;
     /// The drift's blocks (k, l) and (l, k), in the pair's coordinates.
     std::complex<double> upper;
@@ -46,6 +53,7 @@ class SlowFastSolver : public Resolvent {
   /// Of the identity in each diagonal block, when it has unit norm.
   Vector weights_;
   double coupling_ = 0;
+  double rate_factor_ = 1;
   std::optional<double> shift_;
   Lu slow_;
 };

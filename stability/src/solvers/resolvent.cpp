@@ -1,6 +1,7 @@
 #include "solvers/resolvent.hpp"
 
 #include "operator/symmetric_coordinates.hpp"
+#include "solvers/dominant_part.hpp"
 #include "solvers/krylov.hpp"
 #include "solvers/low_rank_solver.hpp"
 #include "solvers/preconditioners.hpp"
@@ -74,7 +75,7 @@ std::vector<Method> methods_for(const MomentOperator& op) {
   if (!op.low_rank.empty()) return {Method::low_rank};
   if (op.n <= kLargestDense) return {Method::dense};
   std::vector<Method> methods{Method::weak_noise, Method::strong_noise};
-  if (-op.rates.minCoeff() > norm_bound(op.drift)) std::swap(methods[0], methods[1]);
+  if (-op.rates.minCoeff() > 0.1 * norm_bound(op.drift)) std::swap(methods[0], methods[1]);
   if (op.n <= kLargestFallback) methods.back() = Method::dense;
 
   return methods;
@@ -88,7 +89,8 @@ std::unique_ptr<Resolvent> make_resolvent(const MomentOperator& op, Method metho
   if (method == Method::weak_noise) {
     preconditioner = std::make_unique<LyapunovSolver>(ito_drift(op));
   } else {
-    preconditioner = std::make_unique<SlowFastSolver>(op);
+    preconditioner = dominant_part_solver(op);
+    if (!preconditioner) preconditioner = std::make_unique<SlowFastSolver>(op);
   }
   const bool switches = op.n <= kLargestSwitched;
   if (switches) options.most_steps = static_cast<int>(op.n * op.n / 6);

@@ -53,7 +53,7 @@ struct ResolventOptions {
   /// Called now and then during long solves, so that they can be cancelled.
   std::function<void()> pulse{};
   int most_steps = 2000;
-  /// How many directions an iteration keeps before it restarts.
+  /// How many directions an iteration keeps before it first grows or restarts.
   Index capacity = 32;
 };
 

@@ -13,10 +13,11 @@ namespace {
 /// Whether the noise, on average over all states, is so much faster than the drift that the solver for strong noise
 /// has an easy task, and the others lose digits to cancellation.
 bool is_overwhelming(const LinearSde& system) {
-  constexpr double kRatio = 1000;
+  // For a large system, the search for a structure costs as much as the solve.
+  const double ratio = system.size() > 2 * kLargestFallback ? 100 : 1000;
   double rate = 0;
   for (const Matrix& channel : system.noise()) rate += channel.squaredNorm();
-  return rate / static_cast<double>(system.size()) > kRatio * norm_bound(system.drift());
+  return rate / static_cast<double>(system.size()) > ratio * norm_bound(system.drift());
 }
 
 }  // namespace

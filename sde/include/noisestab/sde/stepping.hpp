@@ -47,6 +47,8 @@ struct StepOptions {
   /// Equal intervals that the steps must fit. Empty means 100, or one for each step where `step` gives fewer.
   std::optional<Index> records{};
   Execution execution{};
+  /// x(0), if it is not random. A start that the slowest modes never see needs shorter steps.
+  Vector initial{};
 };
 
 /// Equal steps that land on every record and on the end time.

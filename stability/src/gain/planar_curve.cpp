@@ -1,0 +1,152 @@
+#include "gain/planar_curve.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+#include "linalg/eigenbasis.hpp"
+#include "operator/scaling.hpp"
+#include "operator/symmetric_coordinates.hpp"
+#include "proof/verifier.hpp"
+
+namespace noisestab::detail {
+namespace {
+
+constexpr Index kDavidsonSpace = 16;
+constexpr Index kDavidsonKept = 5;
+
+}  // namespace
+
+std::unique_ptr<PlanarCurve> PlanarCurve::make(const Design& design, std::size_t plant, std::function<void()> pulse) {
+  const LinearSde& own = design.plants()[plant];
+  if (own.size() <= 2 * kLargestFallback || design.kind() != StabilizerKind::noise || design.matrices().size() > 1 ||
+      !design.is_skew() || design.has_drivers()) {
+    return nullptr;
+  }
+  // Squares of the rates must stay in range, and the fourth power of M shows whether it has few planes.
+  const Matrix& m = design.matrices()[0];
+  if (const double size = max_abs(own.drift()) * max_abs(m); !(size > 1e-60 && size < 1e60)) return nullptr;
+  const Matrix unit = m / m.stableNorm();
+  if (Matrix(unit * unit).squaredNorm() * static_cast<double>(own.size()) > 8) return nullptr;
+  return std::make_unique<PlanarCurve>(design, plant, skew_form(m), std::move(pulse));
+}
+
+PlanarCurve::PlanarCurve(const Design& design, std::size_t plant, const SkewForm& planes, std::function<void()> pulse)
+    : design_(design), plant_(plant), pulse_(std::move(pulse)), basis_(planes.basis), frequencies_(planes.frequencies) {
+  const LinearSde& own = design.plants()[plant];
+  const Index n = own.size();
+  std::vector<Matrix> channels = own.noise();
+  for (Matrix& channel : channels) channel = in_basis(channel, basis_);
+  plant_operator_ =
+      moment_operator(in_basis(own.ito_drift(), basis_), std::move(channels), Vector::Zero(packed_size(n)));
+  damping_ = packed_rates(n, planes.frequencies, [](double a, double b) { return -0.5 * (a + b) * (a + b); });
+  plant_operator_.rates = damping_;
+  preconditioner_.emplace(plant_operator_);
+  space_.resize(packed_size(n), kDavidsonSpace);
+  images_.resizeLike(space_);
+  own_part_.resize(kDavidsonSpace, kDavidsonSpace);
+  noise_part_.resizeLike(own_part_);
+  append(packed_identity(n));
+}
+
+bool PlanarCurve::append(Vector direction) {
+  if (pulse_) pulse_();
+  const auto space = [&] { return space_.leftCols(used_); };
+  direction.normalize();
+  for (int pass = 0; pass < 3 && used_ > 0; ++pass) {
+    add_scaled_product(direction, -1, space(), space().transpose() * direction);
+    const double length = direction.norm();
+    if (!(length > 1e-13)) return false;
+    direction /= length;
+    if (length > 0.1) break;
+  }
+  images_.col(used_) = plant_operator_.apply(direction);
+  space_.col(used_++) = direction;
+  const Index last = used_ - 1;
+  own_part_.col(last).head(used_) = space().transpose() * images_.col(last);
+  own_part_.row(last).head(used_) = (images_.leftCols(used_).transpose() * direction).transpose();
+  noise_part_.col(last).head(used_) = space().transpose() * damping_.cwiseProduct(direction);
+  noise_part_.row(last).head(last) = noise_part_.col(last).head(last).transpose();
+  return true;
+}
+
+PlanarCurve::Ritz PlanarCurve::best_in_space(double square) const {
+  const Matrix projected = (own_part_ + square * noise_part_).topLeftCorner(used_, used_);
+  const Eigenbasis pairs = eigenbasis(projected);
+  const Vector values = pairs.diagonal_of(projected).real();
+  std::vector<Index> order(used_);
+  std::iota(order.begin(), order.end(), 0);
+  std::stable_sort(order.begin(), order.end(), [&](Index a, Index b) { return values(a) > values(b); });
+  Ritz best{values(order[0]), Matrix(used_, std::min(used_, kDavidsonKept))};
+  for (Index k = 0; k < best.weights.cols(); ++k) best.weights.col(k) = pairs.basis.col(order[k]);
+  orthonormalize(best.weights, Matrix());
+  return best;
+}
+
+void PlanarCurve::shrink(const Matrix& weights) {
+  const Index count = weights.cols();
+  for (Matrix* columns : {&space_, &images_}) columns->leftCols(count) = columns->leftCols(used_) * weights;
+  for (Matrix* part : {&own_part_, &noise_part_})
+    part->topLeftCorner(count, count) = in_basis(part->topLeftCorner(used_, used_), weights);
+  used_ = count;
+}
+
+std::optional<double> PlanarCurve::converge(double gain, const std::function<double(double)>& enough) {
+  constexpr int kMostProducts = 90;
+  const double square = gain * gain;
+  const double coupling = preconditioner_->coupling();
+  preconditioner_->scale_rates(square);
+  double shift = kInfinity;
+  for (int count = 0; count < kMostProducts; ++count) {
+    const Ritz best = best_in_space(square);
+    if (!best.weights.allFinite()) break;
+    eigenvector_ = space_.leftCols(used_) * best.weights.col(0);
+    Vector residual = (square * damping_.array() - best.value) * eigenvector_.array();
+    add_scaled_product(residual, 1, images_.leftCols(used_), best.weights.col(0));
+    // Coordinates that the noise damps strongly move the eigenvalue less than their residual suggests.
+    const double size = (residual.array() / (1 - square / coupling * damping_.array()).sqrt()).matrix().norm();
+    if (count > 0 && size <= enough(best.value)) return best.value;
+    if (used_ == kDavidsonSpace) shrink(best.weights);
+    // A shift just above the value makes this a step of inverse iteration.
+    const double distance = std::clamp(size, 0.01 * coupling, coupling);
+    if (!(std::abs(shift - best.value - distance) < 0.7 * distance)) shift = best.value + distance;
+    if (!append(preconditioner_->solve(shift, residual, 0).x))
+      return size <= enough(best.value) ? std::optional(best.value) : std::nullopt;
+  }
+  return std::nullopt;
+}
+
+std::optional<Bracket> PlanarCurve::rate(double gain, Accuracy accuracy) {
+  constexpr double kLeastError = 1e-12;
+  const double least = kLeastError * preconditioner_->coupling();
+  const auto error = [&](double value) {
+    return std::max({accuracy.relative * std::abs(value), accuracy.absolute, least});
+  };
+  const std::optional<double> value = gain == 0 && design_.plants()[plant_].noise().empty()
+                                          ? 2 * eigenvalues(design_.plants()[plant_].drift()).real().maxCoeff()
+                                          : converge(gain, error);
+  if (!value) return std::nullopt;
+  return Bracket{*value - error(*value), *value + error(*value), *value};
+}
+
+Side PlanarCurve::side(double gain, double level) {
+  // (level − L)X is (level − α)X but for the residual, which must stay below the least eigenvalue of that.
+  const Index n = plant_operator_.n;
+  const double part = 1e-4 / std::sqrt(n);
+  const double least = 1e-13 * preconditioner_->coupling();
+  const std::optional<double> value =
+      converge(gain, [&](double rate) { return std::max(part * std::abs(level - rate), least); });
+  if (!value || *value == level) return Side::unknown;
+  // The coordinates that the noise damps strongly have to be right to rounding, and one sweep over them does that.
+  const Vector rates = gain * gain * damping_;
+  const Vector residual =
+      plant_operator_.apply(eigenvector_) + (rates.array() - *value).matrix().cwiseProduct(eigenvector_);
+  eigenvector_.array() -=
+      (rates.array() < -30 * preconditioner_->coupling()).select(residual.array() / rates.array(), 0);
+  const ScaledSystem system = scaled(design_.system(plant_, gain), Vector::Ones(n));
+  const double size = std::copysign(1.0, packed_trace(eigenvector_, n)) * system.rate_unit / (level - *value);
+  const DoubleDouble x(plus_transpose(Matrix(0.5 * size * from_basis(unpack(eigenvector_, n), basis_))));
+  return side_by_witness(system.system, level / system.rate_unit, x, 100 * part);
+}
+
+}  // namespace noisestab::detail

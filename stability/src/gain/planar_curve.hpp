@@ -1,0 +1,63 @@
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <noisestab/stability/design.hpp>
+#include <optional>
+
+#include "proof/exact_transforms.hpp"
+#include "solvers/preconditioners.hpp"
+#include "solvers/root_search.hpp"
+
+namespace noisestab::detail {
+
+/// The mean-square abscissa of a large plant under one skew-symmetric noise, along the gain and without proofs.
+///
+/// In the planes of M the operator is L₀ + gain²·Γ with a diagonal Γ. So Davidson's method can keep one space of
+/// approximate eigenvectors, and their images, for all gains. A new gain then takes a few products.
+class PlanarCurve {
+ public:
+  /// Null unless M turns most planes, and the plant is large and has no drivers. The design must outlive it.
+  [[nodiscard]] static std::unique_ptr<PlanarCurve> make(const Design& design, std::size_t plant,
+                                                         std::function<void()> pulse);
+
+  [[nodiscard]] const Vector& frequencies() const { return frequencies_; }
+  /// Its error is estimated. Empty if the iteration does not converge soon.
+  [[nodiscard]] std::optional<Bracket> rate(double gain, Accuracy accuracy);
+  /// Proves on which side of the abscissa a rate lies, with the eigenvector as the witness, if that can.
+  [[nodiscard]] Side side(double gain, double level);
+
+  PlanarCurve(const Design& design, std::size_t plant, const SkewForm& planes, std::function<void()> pulse);
+
+ private:
+  struct Ritz {
+    double value = 0;
+    /// Of the eigenvector, and then of the next best directions.
+    Matrix weights;
+  };
+  /// Until the residual is below enough(value).
+  [[nodiscard]] std::optional<double> converge(double gain, const std::function<double(double)>& enough);
+  [[nodiscard]] Ritz best_in_space(double square) const;
+  bool append(Vector direction);
+  void shrink(const Matrix& weights);
+
+  const Design& design_;
+  std::size_t plant_;
+  std::function<void()> pulse_;
+  /// In the user's time unit.
+  Matrix basis_;
+  Vector frequencies_;
+  MomentOperator plant_operator_;
+  Vector damping_;
+  std::optional<SlowFastSolver> preconditioner_;
+  /// Orthonormal columns, of which `used_` count; their images under L₀; and both parts of the operator in them.
+  Matrix space_;
+  Matrix images_;
+  Matrix own_part_;
+  Matrix noise_part_;
+  Index used_ = 0;
+  /// Of the last gain.
+  Vector eigenvector_;
+};
+
+}  // namespace noisestab::detail
