@@ -8,10 +8,11 @@ function(noisestab_part name)
 endfunction()
 
 noisestab_part(formats formats output)
-noisestab_sources(noisestab_formats formats binary bracket_matrix limits matlab matrix_file matrix_market npy npz
-  number octave_text text text_cells text_matrix variables)
+noisestab_sources(noisestab_formats formats binary bracket_matrix display json_object latex limits matlab matlab_hdf5
+  matrix_file matrix_market npy npz number octave_text script text text_cells text_matrix variables workbook zip)
 noisestab_sources(noisestab_formats output csv output_folder)
-target_link_libraries(noisestab_formats PUBLIC noisestab_core fmt::fmt PRIVATE PkgConfig::matio ZLIB::ZLIB)
+target_link_libraries(noisestab_formats PUBLIC noisestab_core fmt::fmt
+  PRIVATE PkgConfig::hdf5 PkgConfig::pugixml ZLIB::ZLIB nlohmann_json::nlohmann_json)
 
 # All that reads a config, which the tests compile once more under the sanitizers, and then the rest of a study.
 noisestab_part(config config report study experiments)
@@ -49,7 +50,7 @@ noisestab_settings(noisestab_cli)
 noisestab_quick_to_compile(noisestab_cli)
 noisestab_show_folder(noisestab_cli PUBLIC cluster)
 noisestab_sources(noisestab_cli cli arguments command_support console hollow_command inspect_command main
-  range_command study_commands)
+  range_command start study_commands)
 noisestab_sources(noisestab_cli cluster block_pool checkpoint cluster coordinator failure worker)
 target_link_libraries(noisestab_cli PUBLIC noisestab_study PRIVATE CLI11::CLI11)
 

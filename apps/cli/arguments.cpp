@@ -65,8 +65,8 @@ std::variant<Arguments, int> parse_arguments(int argc, const char* const* argv) 
       ->type_name("FORM")
       ->transform(
           CLI::IsMember({"hollow", "symplectic", "conjugate-symplectic", "block", "inverse-pair"}, CLI::ignore_case));
-  add_command("range", "The joint numerical range of two or three matrices; writes its boundary and a plot", "FILE",
-              "Two real matrices, or two or three Hermitian ones", -1)
+  add_command("range", "The field of values of one matrix, or the joint numerical range of two or three, with a plot",
+              "FILE", "Any one matrix, two real ones, or two or three Hermitian ones", -1)
       ->add_option("--point", arguments.point, "Find a unit vector that attains this point")
       ->type_name("X,Y[,Z]");
 

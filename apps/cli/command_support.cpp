@@ -1,6 +1,6 @@
 #include "command_support.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 
@@ -21,6 +21,7 @@ std::vector<MatrixData> read_square_matrices(const Arguments& arguments, Console
   for (const std::string& file : arguments.files) {
     const MatrixData& matrix = matrices.emplace_back(read_matrix(file));
     for (const std::string& note : matrix.notes) console.note(note);
+    for (const Warning& warning : matrix.warnings) console.warn(warning.message);
     const Index rows = matrix.real.rows();
     if (rows != matrix.real.cols()) {
       throw InputError(fmt::format("{}: the matrix is {}×{}; it must be square.", file, rows, matrix.real.cols()));

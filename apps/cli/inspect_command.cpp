@@ -1,4 +1,5 @@
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "command_support.hpp"
 #include "commands.hpp"
@@ -44,6 +45,7 @@ Json rows_json(const Matrix& matrix) {
 void inspect_command(const Arguments& arguments, Console& console) {
   const MatrixData matrix = read_matrix(arguments.files.front());
   for (const std::string& note : matrix.notes) console.note(note);
+  for (const Warning& warning : matrix.warnings) console.warn(warning.message);
   const Matrix& real = matrix.real;
   const bool square = real.rows() == real.cols();
   const bool drift = square && matrix.imag.isZero(0);
@@ -60,7 +62,10 @@ void inspect_command(const Arguments& arguments, Console& console) {
                  {"drift_abscissa", abscissa ? Json(abscissa->value) : Json()},
                  {"drift_bounds", abscissa ? Json{abscissa->bounds.lower, abscissa->bounds.upper} : Json()},
                  {"stabilizable", stabilizable},
-                 {"notes", matrix.notes}});
+                 {"notes", matrix.notes},
+                 {"warnings", Json::array()}});
+    for (const auto& [code, message] : matrix.warnings)
+      json["warnings"].push_back({{"code", code}, {"message", message}});
     return print_result(json.dump(-1, ' ', false, Json::error_handler_t::replace) + "\n");
   }
   std::string text = fmt::format("A {} {}×{} matrix:\n{}", matrix.is_complex() ? "complex" : "real", real.rows(),

@@ -1,13 +1,11 @@
-#include <csignal>
+#include <fmt/format.h>
 #include <cstdio>
 #include <map>
-#ifdef __GLIBC__
-#include <malloc.h>
-#endif
 
 #include "cluster/coordinator.hpp"
 #include "cluster/failure.hpp"
 #include "commands.hpp"
+#include "start.hpp"
 
 namespace noisestab::app {
 namespace {
@@ -17,6 +15,14 @@ int run_program(int argc, const char* const* argv, Cluster& cluster) {
   if (const int* status = std::get_if<int>(&parsed)) return *status;
   const auto& arguments = std::get<Arguments>(parsed);
   Console console(arguments.quiet);
+  // This also maps the buffers of OpenBLAS, before a large matrix takes their room.
+  const int wanted = arguments.threads > 0 ? arguments.threads : detail::default_threads();
+  if (const int threads = detail::affordable_threads(wanted); threads < wanted && !arguments.quiet) {
+    console.note(fmt::format("using {} of {} threads, since OpenBLAS needs a buffer for each; {}", threads, wanted,
+                             detail::has_address_limit() ? "the limit on memory leaves room for no more"
+                                                         : "more ranks can use the other cores"));
+  }
+  if (const std::string binding = binding_note(); !binding.empty()) console.note(binding);
   const std::map<std::string, decltype(&check_command)> local_commands{
       {"check", check_command}, {"hollow", hollow_command}, {"range", range_command}, {"inspect", inspect_command}};
   if (const auto command = local_commands.find(arguments.command); command != local_commands.end()) {
@@ -32,13 +38,7 @@ int run_program(int argc, const char* const* argv, Cluster& cluster) {
 
 int main(int argc, char** argv) {
   using namespace noisestab::app;
-  // A write beyond the file size limit should fail like one to a full disk.
-  std::signal(SIGXFSZ, SIG_IGN);
-#ifdef __GLIBC__
-  // An analysis frees and takes matrices all the time. Handing each back to the system costs a third of its time.
-  mallopt(M_MMAP_THRESHOLD, 32 << 20);
-  mallopt(M_TRIM_THRESHOLD, 256 << 20);
-#endif
+  prepare_process();
   const noisestab::detail::SerialBlas serial;
   std::unique_ptr<Cluster> cluster;
   int status = 0;

@@ -1,4 +1,5 @@
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "command_support.hpp"
 #include "commands.hpp"
@@ -20,7 +21,7 @@ Vector parse_point(const std::string& text, Index dimension) {
   for (Index j = 0; j < point.size(); ++j) point(j) = parse_real(cells[j].text).value_or(std::nan(""));
   if (point.size() != dimension || !point.allFinite()) {
     throw InputError(
-        fmt::format("--point is {}; it needs {} finite numbers, one for each matrix, with commas between them.",
+        fmt::format("--point is {}; it needs {} finite numbers, one for each coordinate, with commas between them.",
                     excerpt(text), dimension));
   }
   return point;
@@ -45,8 +46,8 @@ std::string boundary_csv(const RangeBoundary& boundary) {
 }
 
 /// The range in the plane of two of its coordinates.
-std::string range_plot(const std::string& title, const Matrix& outline, std::size_t across, std::size_t up,
-                       const Vector& point, const std::string& point_label) {
+Plot outline_plot(const std::string& title, const Matrix& outline, std::size_t across, std::size_t up,
+                  const Vector& point, const std::string& point_label) {
   const auto axis = [](std::size_t k) { return Axis{fmt::format("{} = v*{}v", "xyz"[k], "ABC"[k])}; };
   const auto closed = [&](Index col) {
     std::vector<double> values(outline.col(col).begin(), outline.col(col).end());
@@ -57,7 +58,29 @@ std::string range_plot(const std::string& title, const Matrix& outline, std::siz
   plot.curves = {
       {"boundary", closed(0), closed(1)},
       {point_label, {point(static_cast<Index>(across))}, {point(static_cast<Index>(up))}, 1, Stroke::points}};
-  return to_svg(plot);
+  return plot;
+}
+
+/// Adds the eigenvalues to the plot, the files and the summary, and returns what the field of values says of x′ = Ax.
+std::string describe_field(const FieldOfValues& field, Plot plot, OutputFolder& folder, Json& json) {
+  CsvWriter table("real,imag");
+  Curve marks{"eigenvalues", {}, {}, 2, Stroke::points, 2, true};
+  for (const std::complex<double> value : field.eigenvalues) {
+    table.add(value.real(), value.imag()).end_row();
+    marks.x.push_back(value.real());
+    marks.y.push_back(value.imag());
+  }
+  plot.x.label = "real part";
+  plot.y.label = "imaginary part";
+  plot.curves.push_back(std::move(marks));
+  plot.rules.push_back({"", 0, true});
+  folder.stage("boundary.svg", to_svg(plot));
+  folder.stage("eigenvalues.csv", table.take());
+  json["numerical_abscissa"] = field.numerical_abscissa;
+  return fmt::format(
+      "The field of values reaches the real part {:.6g}, which is the largest rate at which |x| can change under "
+      "x′ = Ax.\nThe eigenvalues, without error bounds, reach {:.6g}.\n",
+      field.numerical_abscissa, field.eigenvalues.real().maxCoeff());
 }
 
 std::string answer_in_words(const JointRange& range, const Vector& point, const RangeVector& answer) {
@@ -97,14 +120,17 @@ Json answer_json(const JointRange& range, const Vector& point, const RangeVector
 
 void range_command(const Arguments& arguments, Console& console) {
   const std::size_t count = arguments.files.size();
-  if (count != 2 && count != 3) throw InputError(fmt::format("range takes two or three matrices, not {}.", count));
-  const auto dimension = static_cast<Index>(count);
+  if (count > 3) throw InputError(fmt::format("range takes one, two or three matrices, not {}.", count));
+  const Index dimension = count == 3 ? 3 : 2;
   const bool asked = !arguments.point.empty();
   const Vector point = asked ? parse_point(arguments.point, dimension) : Vector::Zero(dimension);
   const std::vector<MatrixData> inputs = read_square_matrices(arguments, console);
   require_memory(400 * std::pow(inputs[0].real.rows(), 2), "The range", "use smaller matrices");
+  const std::optional<FieldOfValues> field =
+      count == 1 ? std::optional(field_of_values(inputs[0].complex())) : std::nullopt;
   const JointRange range =
-      range_of(inputs, count == 2 ? std::vector<std::size_t>{0, 1} : std::vector<std::size_t>{0, 1, 2});
+      field ? field->range
+            : range_of(inputs, count == 2 ? std::vector<std::size_t>{0, 1} : std::vector<std::size_t>{0, 1, 2});
   OutputFolder folder(arguments.out);
   const Stages stages = shown_stages(arguments, console);
 
@@ -115,27 +141,31 @@ void range_command(const Arguments& arguments, Console& console) {
         asked ? "vector" : "neutral_vector", arguments.format,
         range.is_real() ? MatrixData(Matrix(answer.vector.real())) : MatrixData(ComplexMatrix(answer.vector)), "v");
   }
-  const RangeBoundary boundary = range.boundary(count == 2 ? 360 : 1000, stages("Tracing the boundary"));
+  const RangeBoundary boundary = range.boundary(dimension == 2 ? 360 : 1000, stages("Tracing the boundary"));
   folder.stage("boundary.csv", boundary_csv(boundary));
   const std::string label = fmt::format("{}, {}attained", asked ? "the point" : "the origin", attained ? "" : "not ");
-  if (count == 2) {
+  Json json = answer_json(range, point, answer);
+  std::string words = fmt::format("Over {} unit vectors the range is {}convex.\n", range.is_real() ? "real" : "complex",
+                                  range.is_convex() ? "" : "not ");
+  if (field) {
+    words = describe_field(*field, outline_plot("Field of values", boundary.points, 0, 1, point, label), folder, json);
+  } else if (count == 2) {
     const char* title = range.is_convex() ? "Joint numerical range: the curve and its inside"
                                           : "Joint numerical range: the curve alone";
-    folder.stage("boundary.svg", range_plot(title, boundary.points, 0, 1, point, label));
+    folder.stage("boundary.svg", to_svg(outline_plot(title, boundary.points, 0, 1, point, label)));
   } else {
     for (const auto& [file, across, up] :
          {std::tuple("boundary.svg", 0U, 1U), {"boundary_xz.svg", 0, 2}, {"boundary_yz.svg", 1, 2}}) {
       const Matrix outline = range_of(inputs, {across, up}).boundary(360, stages("Tracing a projection")).points;
-      folder.stage(file, range_plot(fmt::format("Joint numerical range, seen along {}", "xyz"[3 - across - up]),
-                                    outline, across, up, point, label));
+      folder.stage(file,
+                   to_svg(outline_plot(fmt::format("Joint numerical range, seen along {}", "xyz"[3 - across - up]),
+                                       outline, across, up, point, label)));
     }
   }
 
   const std::string verdict = answer_in_words(range, point, answer);
-  deliver(
-      arguments, console, folder, to_text(answer_json(range, point, answer)),
-      fmt::format("Over {} unit vectors the range is {}convex.\n{}Results: {}\n", range.is_real() ? "real" : "complex",
-                  range.is_convex() ? "" : "not ", asked && !attained ? "" : verdict + "\n", folder.path().string()));
+  deliver(arguments, console, folder, to_text(json),
+          fmt::format("{}{}Results: {}\n", words, asked && !attained ? "" : verdict + "\n", folder.path().string()));
   if (asked && !attained) throw NoSolution(verdict);
 }
 

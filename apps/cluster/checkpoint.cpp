@@ -1,6 +1,7 @@
 #include "cluster/checkpoint.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <algorithm>
 #include <noisestab/sde/stepping.hpp>

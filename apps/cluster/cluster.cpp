@@ -1,7 +1,10 @@
 #include "cluster/cluster.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
+#include <omp.h>
+#include <sched.h>
+#include <unistd.h>
 #include <cstdlib>
 #include <thread>
 
@@ -36,6 +39,20 @@ Launch launch_environment() {
   }
   const char* rank = std::getenv("PMIX_RANK");
   return rank != nullptr ? Launch{std::atoi(rank), 0} : Launch{};
+}
+
+std::string binding_note() {
+  const char* ranks = std::getenv("OMPI_COMM_WORLD_LOCAL_SIZE");
+  if (ranks == nullptr) return {};
+  // OpenMP's own binding narrows the main thread's cores, but not this count.
+  const int own = omp_get_num_procs();
+  cpu_set_t launcher;
+  if (sched_getaffinity(getppid(), sizeof launcher, &launcher) != 0 || own * std::atoi(ranks) >= CPU_COUNT(&launcher))
+    return {};
+  return fmt::format(
+      "mpirun has bound each rank to {} of this machine's {} cores, and the rest stay idle; add --bind-to none to use "
+      "them",
+      own, CPU_COUNT(&launcher));
 }
 
 void refuse_launch(const Launch& launch, const std::string& reason) {

@@ -58,6 +58,9 @@ struct Launch {
 };
 [[nodiscard]] Launch launch_environment();
 
+/// Empty unless mpirun has bound the ranks on this machine to fewer cores than it had.
+[[nodiscard]] std::string binding_note();
+
 /// Starts MPI, but only under a launcher. Throws Failure if it was launched as several ranks and cannot join them.
 [[nodiscard]] std::unique_ptr<Cluster> join_cluster();
 

@@ -1,7 +1,9 @@
 #include "cluster/coordinator.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
+#include <cstdio>
+#include <cstdlib>
 #include <map>
 #include <numeric>
 #include <utility>
@@ -71,6 +73,39 @@ Coordinator::Coordinator(Cluster& cluster, std::string config, int threads, Chec
   facts_.ranks = cluster.size;
   catch_interrupts();
   if (cluster.size > 1) cluster.send_to_all({Message::Kind::start, threads, std::move(config)});
+  watchdog_ = std::thread([this] { stop_if_stuck(); });
+}
+
+Coordinator::~Coordinator() {
+  {
+    const std::lock_guard lock(saving_);
+    ending_ = true;
+  }
+  ended_.notify_one();
+  watchdog_.join();
+}
+
+void Coordinator::stop_if_stuck() {
+  using namespace std::chrono_literals;
+  constexpr auto kPatience = 1s;
+  std::unique_lock lock(saving_);
+  while (!interrupted()) {
+    if (ended_.wait_for(lock, 100ms, [&] { return ending_; })) return;
+  }
+  if (ended_.wait_for(lock, kPatience, [&] { return ending_; })) return;
+  // One call of LAPACK cannot be broken off. The entry of a job under way is not up to date, so the file stays then.
+  std::string message = interrupt_message();
+  try {
+    if (!refresh_) checkpoint_.write();
+  } catch (const std::exception& error) {
+    message = error.what();
+  }
+  std::fprintf(stderr, "%s\n", message.c_str());
+  std::_Exit(1);
+}
+
+std::string Coordinator::interrupt_message() const {
+  return fmt::format("Interrupted. The work so far is in {}; add --resume to go on.", checkpoint_.path().string());
 }
 
 Stages Coordinator::watching(Stages stages) {
@@ -86,13 +121,12 @@ void Coordinator::watch() {
   const bool stopping = interrupted() || rank_interrupted_;
   if (!stopping && !checkpoint_.is_due()) return;
   add_time(facts_.checkpoint_seconds, [&] {
+    const std::lock_guard lock(saving_);
     if (refresh_) refresh_();
     checkpoint_.write();
   });
   ++facts_.checkpoints;
-  if (stopping)
-    throw Failure(
-        1, fmt::format("Interrupted. The work so far is in {}; add --resume to go on.", checkpoint_.path().string()));
+  if (stopping) throw Failure(1, interrupt_message());
 }
 
 std::optional<Message> Coordinator::poll() {
@@ -106,9 +140,13 @@ std::optional<Message> Coordinator::poll() {
 }
 
 detail::Packet Coordinator::once(const std::function<detail::Packet()>& work) {
+  std::unique_lock lock(saving_);
   Checkpoint::Progress& progress = checkpoint_.next_job(1);
+  lock.unlock();
   if (progress.folded == 0) {
-    progress.total = work();
+    detail::Packet total = work();
+    const std::lock_guard again(saving_);
+    progress.total = std::move(total);
     progress.folded = 1;
   }
   watch();
@@ -117,11 +155,15 @@ detail::Packet Coordinator::once(const std::function<detail::Packet()>& work) {
 }
 
 void Coordinator::run(const detail::Job& job, const Execution& execution) {
+  std::unique_lock lock(saving_);
   Checkpoint::Progress& progress = checkpoint_.next_job(job.blocks);
   if (progress.folded > 0) job.load(progress.total);
   refresh_ = [&] { progress.total = job.save(); };
+  lock.unlock();
   if (progress.folded < job.blocks) share_out(job, execution, progress);
+  lock.lock();
   std::exchange(refresh_, {})();
+  lock.unlock();
   cluster_.send_to_all({Message::Kind::total, 0, progress.total});
 }
 

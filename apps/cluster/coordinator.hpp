@@ -1,5 +1,9 @@
 #pragma once
 
+#include <condition_variable>
+#include <mutex>
+#include <thread>
+
 #include "cluster/checkpoint.hpp"
 #include "cluster/cluster.hpp"
 #include "study/driver.hpp"
@@ -12,6 +16,9 @@ class Coordinator : private detail::JobRunner {
  public:
   /// Starts the other ranks on the config's text, which needs no files. `threads` is for each rank, or 0.
   Coordinator(Cluster& cluster, std::string config, int threads, Checkpoint& checkpoint);
+  ~Coordinator() override;
+  Coordinator(const Coordinator&) = delete;
+  Coordinator& operator=(const Coordinator&) = delete;
 
   /// The same stages, which also look out for interrupts and due checkpoints whenever they make progress.
   [[nodiscard]] Stages watching(Stages stages);
@@ -25,6 +32,9 @@ class Coordinator : private detail::JobRunner {
   /// A block from another rank, if one has come. Throws if a failure has.
   [[nodiscard]] std::optional<Message> poll();
   void watch();
+  /// On a thread of its own: ends the process if the run has not stopped soon after a signal.
+  void stop_if_stuck();
+  [[nodiscard]] std::string interrupt_message() const;
 
   Cluster& cluster_;
   Checkpoint& checkpoint_;
@@ -33,6 +43,11 @@ class Coordinator : private detail::JobRunner {
   std::function<void()> refresh_;
   bool rank_interrupted_ = false;
   RunFacts facts_;
+  /// Guards the checkpoint, `refresh_` and `ending_`.
+  std::mutex saving_;
+  std::condition_variable ended_;
+  bool ending_ = false;
+  std::thread watchdog_;
   detail::RunnerScope scope_{this};
 };
 

@@ -2,12 +2,25 @@
 
 #include <atomic>
 #include <csignal>
+#include <ctime>
 #include <noisestab/core/types.hpp>
 
 namespace noisestab::app {
 namespace {
 
-std::atomic<bool> interrupt_flag = false;
+/// In milliseconds of the monotonic clock; 0 before the first signal.
+std::atomic<std::int64_t> interrupt_time = 0;
+
+void on_interrupt(int signal) {
+  // One request may arrive twice, as from a scheduler and through its launcher, or to a process and to its group.
+  constexpr std::int64_t kSameRequest = 20;
+  timespec clock{};
+  clock_gettime(CLOCK_MONOTONIC, &clock);
+  const std::int64_t now = 1 + clock.tv_sec * 1000 + clock.tv_nsec / 1'000'000;
+  if (std::int64_t first = 0; interrupt_time.compare_exchange_strong(first, now) || now - first < kSameRequest) return;
+  std::signal(signal, SIG_DFL);
+  std::raise(signal);
+}
 
 }  // namespace
 
@@ -29,14 +42,12 @@ Failure current_failure() {
 
 void catch_interrupts() {
   struct sigaction action {};
-  action.sa_handler = [](int /*signal*/) { interrupt_flag = true; };
+  action.sa_handler = on_interrupt;
   action.sa_flags = SA_RESTART;
-  // A scheduler and a launcher may both send SIGTERM, but a second Ctrl-C means "now".
   sigaction(SIGTERM, &action, nullptr);
-  action.sa_flags = static_cast<int>(SA_RESTART | SA_RESETHAND);
   sigaction(SIGINT, &action, nullptr);
 }
 
-bool interrupted() { return interrupt_flag; }
+bool interrupted() { return interrupt_time != 0; }
 
 }  // namespace noisestab::app

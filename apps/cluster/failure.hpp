@@ -17,7 +17,7 @@ struct Failure : std::runtime_error {
 /// The status by which a rank says that it got SIGINT or SIGTERM.
 inline constexpr int kInterrupted = -1;
 
-/// From now on the first SIGINT or SIGTERM only sets a flag.
+/// From now on the first SIGINT or SIGTERM only sets a flag, and a second one ends the process.
 void catch_interrupts();
 [[nodiscard]] bool interrupted();
 

@@ -68,6 +68,8 @@ struct Config {
   std::string needs_skew;
   /// What the readers skipped or assumed.
   std::vector<std::string> notes;
+  /// What the matrix files hold beside the matrices that were picked.
+  std::vector<Warning> warnings;
 
   /// Zero while no drift could be read.
   [[nodiscard]] Index size() const { return systems.empty() ? 0 : systems.front().plant.size(); }

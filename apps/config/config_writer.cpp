@@ -1,6 +1,7 @@
 #include "config/config_writer.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "output/output_folder.hpp"
 

@@ -1,6 +1,6 @@
 #include "config/driver_recipe.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 

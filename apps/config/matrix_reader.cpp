@@ -79,6 +79,9 @@ std::optional<MatrixRecipe> TableReader::file_matrix(const toml::node& node, std
   try {
     MatrixData data = read_matrix(folder / name);
     context_.notes.insert(context_.notes.end(), data.notes.begin(), data.notes.end());
+    for (const Warning& warning : data.warnings) {
+      if (warning.code != "descriptor_model" || !table_.contains("mass")) context_.warnings.push_back(warning);
+    }
     if (data.imag.isZero(0)) data.imag = Matrix();
     MatrixRecipe recipe(data.real.rows(), data.real.cols());
     recipe.is_complex = data.is_complex();

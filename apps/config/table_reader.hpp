@@ -20,6 +20,7 @@ struct ReadingContext {
   std::shared_ptr<Expressions> expressions = std::make_shared<Expressions>();
   /// At the parameters' own values. It is null until they are read, and if one has a problem.
   std::shared_ptr<Evaluator> evaluator{};
+  std::vector<Warning> warnings{};
 };
 
 enum class Sign { any, nonnegative, positive };

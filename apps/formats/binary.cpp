@@ -1,10 +1,11 @@
 #include "formats/binary.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 #define ZLIB_CONST
 #include <zlib.h>
 
 #include <array>
+#include <bit>
 #include <memory>
 
 #include "formats/limits.hpp"
@@ -28,7 +29,15 @@ void Bytes::fail(std::string_view what) const {
   throw InputError(fmt::format("{}: the file is damaged: {}. Save or copy it again.", name_, what));
 }
 
-std::string Bytes::inflated(Wrapping wrapping, std::uint64_t limit, bool keep) const {
+double StoredNumbers::operator[](std::uint64_t k) const {
+  const std::uint64_t bits = bytes.number(k * width, width, big_endian);
+  const std::size_t spare = 64 - 8 * width;
+  if (kind == 'i') return static_cast<double>(static_cast<std::int64_t>(bits << spare) >> spare);
+  if (kind != 'f') return static_cast<double>(bits);
+  return width == 8 ? std::bit_cast<double>(bits) : std::bit_cast<float>(static_cast<std::uint32_t>(bits));
+}
+
+std::string Bytes::inflated(Wrapping wrapping, std::uint64_t limit) const {
   z_stream stream{};
   if (inflateInit2(&stream, wrapping == Wrapping::none ? -15 : wrapping == Wrapping::zlib ? 15 : 31) != Z_OK)
     throw std::bad_alloc();
@@ -42,19 +51,22 @@ std::string Bytes::inflated(Wrapping wrapping, std::uint64_t limit, bool keep) c
     stream.next_out = reinterpret_cast<Bytef*>(buffer.data());
     stream.avail_out = buffer.size();
     status = inflate(&stream, Z_NO_FLUSH);
+    if (status == Z_BUF_ERROR) fail();
     if (status != Z_OK && status != Z_STREAM_END) fail("its compressed data is not intact");
-    if (stream.total_out > limit) {
+    if (result.size() + buffer.size() - stream.avail_out > limit) {
       throw InputError(fmt::format("{}: it unpacks to more than the {} that it may; check that it is the right file.",
                                    name_, in_bytes(static_cast<double>(limit))));
     }
-    if (!keep) continue;
     if (result.size() + buffer.size() > result.capacity()) {
       require_memory(3 * static_cast<double>(result.size()), fmt::format("{}: unpacking", name_),
                      "use a larger machine");
     }
     result.append(buffer.data(), buffer.size() - stream.avail_out);
+    // A gzip file may have several parts, and zeros after the last.
+    const std::string_view rest(reinterpret_cast<const char*>(stream.next_in), stream.avail_in);
+    if (status == Z_STREAM_END && wrapping == Wrapping::gzip && rest.find_first_not_of('\0') != std::string_view::npos)
+      status = inflateReset(&stream);
   }
-  if (stream.avail_in > 0 && wrapping == Wrapping::gzip) fail("more follows its first compressed part");
   return result;
 }
 

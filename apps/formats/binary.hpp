@@ -16,16 +16,28 @@ class Bytes {
   [[nodiscard]] std::string_view slice(std::uint64_t at, std::uint64_t count) const;
   /// An unsigned integer of up to eight bytes.
   [[nodiscard]] std::uint64_t number(std::uint64_t at, std::size_t width, bool big_endian = false) const;
-  [[noreturn]] void fail(std::string_view what = "it ends too early") const;
+  [[noreturn]] void fail(
+      std::string_view what = "it ends too early, so it was cut short or is still being written") const;
 
   enum class Wrapping { none, zlib, gzip };
-  /// Unpacks a deflate stream of at most `limit` bytes, and checks its checksum if it has one. Without `keep`, it only
-  /// checks.
-  [[nodiscard]] std::string inflated(Wrapping wrapping, std::uint64_t limit, bool keep = true) const;
+  /// Unpacks a deflate stream of at most `limit` bytes, and checks its checksum if it has one.
+  [[nodiscard]] std::string inflated(Wrapping wrapping, std::uint64_t limit) const;
 
  private:
   std::string_view bytes_;
   std::string_view name_;
+};
+
+/// Numbers of one type, one after another.
+struct StoredNumbers {
+  Bytes bytes;
+  /// 'i' or 'u' for a width of 1 to 8 bytes, or 'f' for 4 or 8.
+  char kind;
+  std::size_t width;
+  bool big_endian;
+
+  [[nodiscard]] std::ptrdiff_t size() const { return static_cast<std::ptrdiff_t>(bytes.size() / width); }
+  [[nodiscard]] double operator[](std::uint64_t k) const;
 };
 
 /// Appends a number as this machine stores it.

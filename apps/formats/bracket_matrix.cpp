@@ -1,6 +1,6 @@
 #include "formats/bracket_matrix.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <utility>
@@ -21,7 +21,8 @@ std::size_t opening_bracket(std::string_view line) {
   const std::string_view inside = trimmed(line.substr(at + 1));
   const bool unit = !inside.empty() && !inside.starts_with('[') && !inside.starts_with("...") &&
                     (!resembles_number(inside.substr(0, inside.find_first_of(" ,;]"))) ||
-                     inside.find('/') < inside.find_first_of(" ,;]"));
+                     (inside.find('/') < inside.find_first_of(" ,;]") &&
+                      !parse_complex(inside.substr(0, inside.find_first_of(" ,;]")))));
   const std::string_view before = trimmed(line.substr(0, at));
   const bool code = before.empty() || before.find_first_of("=(*") != std::string_view::npos;
   return unit || !code ? std::string_view::npos : at;
@@ -40,7 +41,7 @@ class BracketReader {
     do {
       rest_ = trimmed(rest_);
       rest_.empty() ? next_line() : take_token();
-    } while (depth_ > 0);
+    } while (depth_ > 0 || (before.empty() && next_bracketed_row()));
 
     do {
       require_no_arithmetic(rest_.substr(0, rest_.find("dtype")));
@@ -54,6 +55,20 @@ class BracketReader {
  private:
   [[noreturn]] void fail(std::string_view where, std::string_view message) const {
     fail_at(name_, line_, where, message);
+  }
+
+  /// SageMath puts each row in brackets of its own, and none around them all.
+  bool next_bracketed_row() {
+    LineReader ahead = lines_;
+    Line line;
+    if (nested_ || rows_ != ++bracketed_rows_ || !trimmed(rest_).empty() || !ahead.next(line) ||
+        !line.text.starts_with('[')) {
+      return false;
+    }
+    lines_ = ahead;
+    line_ = line;
+    rest_ = without_comment(line.text);
+    return true;
   }
 
   void note_title() {
@@ -143,6 +158,7 @@ class BracketReader {
   Line line_;
   std::string_view rest_;
   int depth_ = 0;
+  Index bracketed_rows_ = 0;
   bool nested_ = false;
   bool continued_ = false;
   bool after_comma_ = false;
@@ -165,6 +181,23 @@ bool is_bracket_matrix(std::string_view text) {
     if (resembles_number(code)) return false;
   }
   return false;
+}
+
+bool is_mathematica(std::string_view text) {
+  const std::size_t brace = text.find('{');
+  const std::string_view before = trimmed(text.substr(0, brace));
+  return brace != std::string_view::npos && trimmed(text.substr(brace + 1)).starts_with('{') &&
+         (before.empty() || (before.ends_with('=') && before.find('\n') == std::string_view::npos));
+}
+
+MatrixData parse_mathematica(std::string_view text, std::string_view name) {
+  std::string square(text);
+  // "Out[1]=" has brackets of its own.
+  std::replace_if(
+      square.begin(), square.begin() + static_cast<Index>(square.find('{')), [](char c) { return c != '\n'; }, ' ');
+  std::ranges::replace(square, '{', '[');
+  std::ranges::replace(square, '}', ']');
+  return parse_bracket_matrix(square, name);
 }
 
 MatrixData parse_bracket_matrix(std::string_view text, std::string_view name) {

@@ -12,4 +12,8 @@ namespace noisestab::app {
 /// Reads [1 2; 3 4] as MATLAB and Julia write it, and [[1, 2], [3, 4]] as Python does.
 [[nodiscard]] MatrixData parse_bracket_matrix(std::string_view text, std::string_view name);
 
+/// {{1, 2}, {3, 4}}
+[[nodiscard]] bool is_mathematica(std::string_view text);
+[[nodiscard]] MatrixData parse_mathematica(std::string_view text, std::string_view name);
+
 }  // namespace noisestab::app

@@ -1,10 +1,11 @@
 #include "formats/limits.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <sys/resource.h>
 #include <unistd.h>
 
 #include <algorithm>
+#include <cmath>
 #include <fstream>
 
 namespace noisestab::app {
@@ -19,18 +20,30 @@ double usable_memory() {
     bytes = std::min(bytes, static_cast<double>(limit.rlim_cur) - mapped_pages * page);
   }
   if (rlimit limit{}; getrlimit(RLIMIT_DATA, &limit) == 0) bytes = std::min(bytes, static_cast<double>(limit.rlim_cur));
-
-  std::string group;
-  for (std::ifstream groups("/proc/self/cgroup"); std::getline(groups, group) && !group.starts_with("0::");)
-    group.clear();
-  for (group.erase(0, 3);; group.erase(group.rfind('/'))) {
-    if (double limit = 0; std::ifstream("/sys/fs/cgroup" + group + "/memory.max") >> limit)
-      bytes = std::min(bytes, limit);
-    if (group.find('/') == std::string::npos) return bytes;
-  }
+  return std::min(bytes, control_group_memory("/proc/self/cgroup", "/sys/fs/cgroup"));
 }
 
 }  // namespace
+
+double control_group_memory(const std::string& listing, const std::string& root) {
+  double bytes = HUGE_VAL;
+  std::ifstream groups(listing);
+  // A line is "number:controllers:path". Version 2 lists no controllers.
+  for (std::string line; std::getline(groups, line);) {
+    const std::size_t first = line.find(':') + 1;
+    const std::size_t second = line.find(':', first);
+    if (second == std::string::npos) continue;
+    const std::string controllers = line.substr(first, second - first);
+    if (!controllers.empty() && fmt::format(",{},", controllers).find(",memory,") == std::string::npos) continue;
+    const char* file = controllers.empty() ? "memory.max" : "memory.limit_in_bytes";
+    for (std::string group = line.substr(second + 1);; group.erase(group.rfind('/'))) {
+      if (double limit = 0; std::ifstream(fmt::format("{}/{}{}/{}", root, controllers, group, file)) >> limit)
+        bytes = std::min(bytes, limit);
+      if (group.find('/') == std::string::npos) break;
+    }
+  }
+  return bytes;
+}
 
 std::string in_bytes(double bytes) {
   for (const char* unit : {"bytes", "KiB", "MiB", "GiB"}) {

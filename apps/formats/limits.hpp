@@ -17,14 +17,18 @@ class InputError : public std::invalid_argument {
 
 #ifdef FUZZING_BUILD_MODE_UNSAFE_FOR_PRODUCTION
 // A fuzzer should spend its time on the parsers, not on filling large matrices.
+// It cannot forge a checksum either.
+inline constexpr bool kChecksumsCount = false;
 inline constexpr std::int64_t kMostRows = 200;
 inline constexpr std::uintmax_t kLargestMatrixFile = std::uintmax_t{1} << 20;
 #else
+inline constexpr bool kChecksumsCount = true;
 inline constexpr std::int64_t kMostRows = 20'000;
 inline constexpr std::uintmax_t kLargestMatrixFile = std::uintmax_t{4} << 30;
 #endif
 inline constexpr std::uintmax_t kLargestConfig = std::uintmax_t{16} << 20;
 inline constexpr int kDeepestNesting = 32;
+inline constexpr std::size_t kMostVariables = 100'000;
 inline constexpr std::int64_t kMostSystems = 1000;
 inline constexpr std::int64_t kMostGains = 100'000;
 inline constexpr std::int64_t kMostParameters = 1000;
@@ -37,6 +41,9 @@ inline constexpr double kLargestOutput = 8.0 * (1 << 30);
 
 /// "1.5 GiB"
 [[nodiscard]] std::string in_bytes(double bytes);
+
+/// The least limit of the listed control groups, of version 1 or 2, and of those above them. Infinite if there is none.
+[[nodiscard]] double control_group_memory(const std::string& listing, const std::string& root);
 
 /// Throws InputError if `what` needs more than the least of the machine's memory and the process's limits.
 void require_memory(double bytes, std::string_view what, std::string_view remedy);

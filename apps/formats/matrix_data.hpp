@@ -6,6 +6,11 @@
 
 namespace noisestab::app {
 
+struct Warning {
+  std::string code;
+  std::string message;
+};
+
 /// A matrix as a file holds it: finite, of any shape, real or complex.
 struct MatrixData {
   MatrixData() = default;
@@ -33,6 +38,8 @@ struct MatrixData {
   Matrix imag;
   /// What the reader skipped or assumed, for the user to see.
   std::vector<std::string> notes;
+  /// What else in the file suggests that the matrix is not the drift of x′ = Ax.
+  std::vector<Warning> warnings;
 };
 
 }  // namespace noisestab::app

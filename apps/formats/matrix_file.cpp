@@ -7,13 +7,18 @@
 
 #include "formats/binary.hpp"
 #include "formats/bracket_matrix.hpp"
+#include "formats/display.hpp"
+#include "formats/json_object.hpp"
+#include "formats/latex.hpp"
 #include "formats/limits.hpp"
 #include "formats/matlab.hpp"
 #include "formats/matrix_market.hpp"
 #include "formats/numpy.hpp"
 #include "formats/octave_text.hpp"
+#include "formats/script.hpp"
 #include "formats/text.hpp"
 #include "formats/text_matrix.hpp"
+#include "formats/workbook.hpp"
 
 namespace noisestab::app {
 namespace {
@@ -46,8 +51,6 @@ std::string to_csv(const MatrixData& matrix) {
 enum class Content {
   /// The bytes, inflated if need be.
   bytes,
-  /// The same, but the reader opens the file itself, which must hold just them.
-  file,
   /// The bytes decoded to UTF-8, once no other format has claimed them.
   text,
 };
@@ -77,19 +80,69 @@ std::string write_unnamed(const MatrixData& matrix, std::string_view /*variable*
 bool is_npy(std::string_view bytes) { return bytes.starts_with(kNpyMagic); }
 bool is_zip(std::string_view bytes) { return bytes.starts_with("PK\x03\x04") || bytes.starts_with("PK\x05\x06"); }
 bool is_any_text(std::string_view /*text*/) { return true; }
+bool has_several_names(std::string_view text) { return is_script(text, false); }
 
-/// The first that detects a file reads it. A .mat file has no signature, so it follows the binary formats that have
-/// one.
+MatrixData parse_zip(std::string_view bytes, const Source& source) {
+  const ZipArchive archive(bytes, source.file);
+  return is_workbook(archive) ? read_workbook(archive, source) : read_npz(archive, source);
+}
+
+/// The first that detects a file reads it. A .mat file of version 4 has no signature, so it follows the binary formats
+/// that have one.
 constexpr std::array kFormats{
     Format{"octave", Content::text, true, is_octave_text, parse_octave_text},
     Format{"mtx", Content::text, false, is_matrix_market, read_unnamed<parse_matrix_market>,
            write_unnamed<to_matrix_market>},
-    Format{"npz", Content::bytes, true, is_zip, parse_npz},
+    Format{"zip", Content::bytes, true, is_zip, parse_zip},
     Format{"npy", Content::bytes, false, is_npy, read_unnamed<parse_npy>, write_unnamed<to_npy>},
-    Format{"mat", Content::file, true, is_matlab, read_matlab, to_matlab},
+    Format{"mat", Content::bytes, true, is_matlab, parse_matlab, to_matlab},
+    Format{"json", Content::text, true, is_json_object, parse_json_object},
+    Format{"latex", Content::text, false, is_latex, read_unnamed<parse_latex>},
+    Format{"mathematica", Content::text, false, is_mathematica, read_unnamed<parse_mathematica>},
+    Format{"script", Content::text, true, has_several_names, parse_script},
+    Format{"display", Content::text, false, is_wrapped_display, read_unnamed<parse_display>},
     Format{"brackets", Content::text, false, is_bracket_matrix, read_unnamed<parse_bracket_matrix>},
     Format{"csv", Content::text, false, is_any_text, read_unnamed<parse_text_matrix>, write_unnamed<to_csv>},
 };
+
+/// Names the formats that people have and we do not read.
+void refuse_foreign(std::string_view content, const Source& source) {
+  using namespace std::string_view_literals;
+  struct Foreign {
+    std::string_view start;
+    const char* what;
+    const char* remedy;
+  };
+  constexpr const char* kUnpack = "unpack it first";
+  constexpr const char* kExport = "save the matrix as .mat, .npy or CSV";
+  static constexpr std::array kForeign{
+      Foreign{"\xd0\xcf\x11\xe0", "an old .xls workbook, or one with a password", "save it as a plain .xlsx"},
+      Foreign{"\x89HDF", "an HDF5 file that MATLAB did not write", kExport},
+      Foreign{"HDF5-based Julia", "a JLD file of Julia", kExport},
+      Foreign{"Octave-1-", "Octave's own binary format", "use save -v7"},
+      Foreign{"RDX", "an R data file", kExport},
+      Foreign{"X\n\0\0"sv, "an R data file", kExport},
+      Foreign{"\x80\x03", "a Python pickle", kExport},
+      Foreign{"\x80\x04", "a Python pickle", kExport},
+      Foreign{"\x80\x05", "a Python pickle", kExport},
+      Foreign{"PAR1\x15", "a Parquet table", kExport},
+      Foreign{"%PDF-", "a PDF document", kExport},
+      Foreign{"{\\rtf", "a Rich Text document", "save it as plain text"},
+      Foreign{"<?xml", "an XML document", kExport},
+      Foreign{"<!DOCTYPE", "a web page", "download the file itself"},
+      Foreign{"<html", "a web page", "download the file itself"},
+      Foreign{"version https://git-lfs", "a pointer of Git LFS", "fetch the file itself"},
+      Foreign{"BZh9", "compressed with bzip2", kUnpack},
+      Foreign{"\xfd"
+              "7zXZ",
+              "compressed with xz", kUnpack},
+      Foreign{"\x28\xb5\x2f\xfd", "compressed with Zstandard", kUnpack},
+  };
+  for (const auto& [start, what, remedy] : kForeign) {
+    if (content.starts_with(start))
+      throw InputError(fmt::format("{}: this is {}, which cannot be read; {}.", source.file, what, remedy));
+  }
+}
 
 MatrixData read_in(const Format& format, std::string_view content, const Source& source) {
   if (!format.has_variables && !source.variable.empty()) {
@@ -106,18 +159,23 @@ MatrixData read_in(const Format& format, std::string_view content, const Source&
   return checked_finite(format.read(content, source), source);
 }
 
-MatrixData read_any(std::string bytes, const Source& source, bool on_disk) {
-  if (bytes.starts_with("\x1f\x8b")) {
+MatrixData read_any(std::string bytes, const Source& source) {
+  if (bytes.starts_with("\x1f\x8b"))
     bytes = Bytes(bytes, source.file).inflated(Bytes::Wrapping::gzip, kLargestMatrixFile);
-    on_disk = false;
-  }
   for (const Format& format : kFormats) {
-    const bool suits = format.content == Content::bytes || (format.content == Content::file && on_disk);
-    if (suits && format.detect(bytes)) return read_in(format, bytes, source);
+    if (format.content == Content::bytes && format.detect(bytes)) return read_in(format, bytes, source);
   }
+  refuse_foreign(bytes, source);
+  // Version 4 cut off in its first header has nothing to be known by.
+  if (lowercase(source.file).ends_with(".mat") && bytes.size() < 128 &&
+      (bytes.empty() || bytes.find('\0') != std::string::npos))
+    Bytes(bytes, source.file).fail();
   std::vector<std::string> notes;
   const std::string text = decode_text(std::move(bytes), source.file, notes);
-  const auto detects = [&](const Format& format) { return format.content == Content::text && format.detect(text); };
+  const auto detects = [&](const Format& format) {
+    return format.content == Content::text &&
+           (format.detect(text) || (format.name == "script" && !source.variable.empty() && is_script(text, true)));
+  };
   MatrixData matrix = read_in(*std::ranges::find_if(kFormats, detects), text, source);
   matrix.notes.insert(matrix.notes.begin(), notes.begin(), notes.end());
   return matrix;
@@ -135,13 +193,13 @@ Source split_source(const std::string& text) {
   return {text.substr(0, colon), text.substr(colon + 1)};
 }
 
-MatrixData parse_matrix(std::string bytes, const Source& source) { return read_any(std::move(bytes), source, false); }
+MatrixData parse_matrix(std::string bytes, const Source& source) { return read_any(std::move(bytes), source); }
 
 MatrixData read_matrix(const std::filesystem::path& path) {
   const Source source = split_source(path.string());
   if (std::optional<MatrixData> large = source.variable.empty() ? read_large_npy(source.file) : std::nullopt)
     return checked_finite(std::move(*large), source);
-  return read_any(read_file(source.file, kLargestMatrixFile), source, true);
+  return read_any(read_file(source.file, kLargestMatrixFile), source);
 }
 
 std::vector<std::string> written_formats() {

@@ -13,7 +13,7 @@ namespace noisestab::app {
 /// Reads FILE or FILE:NAME in any known format, which it tells from the content. Throws InputError.
 [[nodiscard]] MatrixData read_matrix(const std::filesystem::path& path);
 
-/// The same for a file's bytes, in any format but binary .mat.
+/// The same for a file's bytes.
 [[nodiscard]] MatrixData parse_matrix(std::string bytes, const Source& source);
 
 /// The endings of the formats that can be written.

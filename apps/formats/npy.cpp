@@ -1,4 +1,4 @@
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <bit>
 #include <charconv>
@@ -90,12 +90,9 @@ struct NumberType {
 
   [[nodiscard]] double read(const Bytes& file, std::uint64_t at) const {
     if (width == 16) return quadruple ? read_quadruple(file, at) : read_extended(file, at);
+    if (width != 2 || (kind != 'f' && kind != 'c'))
+      return StoredNumbers{Bytes(file.slice(at, width), ""), kind == 'c' ? 'f' : kind, width, big_endian}[0];
     const std::uint64_t bits = file.number(at, width, big_endian);
-    const std::size_t spare = 64 - 8 * width;
-    if (kind == 'i') return static_cast<double>(static_cast<std::int64_t>(bits << spare) >> spare);
-    if (kind == 'u' || kind == 'b') return static_cast<double>(bits);
-    if (width == 8) return std::bit_cast<double>(bits);
-    if (width == 4) return std::bit_cast<float>(static_cast<std::uint32_t>(bits));
     const int exponent = static_cast<int>(bits >> 10 & 31);
     const double size =
         std::ldexp(static_cast<double>((bits & 1023) + (exponent > 0 ? 1024 : 0)), std::max(exponent, 1) - 25);
@@ -143,6 +140,28 @@ struct NpyHeader {
   std::vector<double> shape;
 };
 
+MatrixData read_array(std::string_view bytes, std::string_view name, const NpyHeader& header, double height,
+                      double width) {
+  const Bytes file(bytes, name);
+  NumberType type = parse_type(header.descriptor, name);
+  const auto rows = static_cast<Index>(height);
+  const auto cols = static_cast<Index>(width);
+  const std::size_t stride = type.width * (type.kind == 'c' ? 2 : 1);
+  if (header.start + file.slice(header.start, rows * cols * stride).size() != bytes.size()) {
+    throw InputError(fmt::format(
+        "{}: more follows the array, perhaps other arrays; save each in its own file, or use savez.", name));
+  }
+  type.quadruple = type.width == 16 && is_quadruple(file, header.start);
+  MatrixData matrix{Matrix(rows, cols)};
+  if (type.kind == 'c') matrix.imag.resize(rows, cols);
+  for (Index k = 0; k < rows * cols; ++k) {
+    const Index at = header.by_columns ? k : k % cols * rows + k / cols;
+    matrix.real(at) = type.read(file, header.start + k * stride);
+    if (type.kind == 'c') matrix.imag(at) = type.read(file, header.start + k * stride + type.width);
+  }
+  return matrix;
+}
+
 /// In square blocks that stay in the cache.
 void transpose_square(Matrix& a) {
   constexpr Index kBlock = 32;
@@ -186,31 +205,33 @@ std::optional<MatrixData> read_large_npy(const std::string& path) {
 }
 
 MatrixData parse_npy(std::string_view bytes, std::string_view name) {
-  const Bytes file(bytes, name);
-  auto [start, descriptor, by_columns, shape] = NpyHeader(bytes, name);
-  NumberType type = parse_type(descriptor, name);
+  const NpyHeader header(bytes, name);
+  const NumberType type = parse_type(header.descriptor, name);
+  std::vector<double> shape = header.shape;
   if (shape.size() > 2) {
     throw InputError(fmt::format("{}: the array has {} dimensions; save one matrix at a time.", name, shape.size()));
   }
   shape.resize(2, 1);
   require_shape(name, shape[0], shape[1], type.kind == 'c');
+  return read_array(bytes, name, header, shape[0], shape[1]);
+}
 
-  const auto rows = static_cast<Index>(shape[0]);
-  const auto cols = static_cast<Index>(shape[1]);
-  const std::size_t stride = type.width * (type.kind == 'c' ? 2 : 1);
-  if (start + file.slice(start, rows * cols * stride).size() != bytes.size()) {
-    throw InputError(fmt::format(
-        "{}: more follows the array, perhaps other arrays; save each in its own file, or use savez.", name));
-  }
-  type.quadruple = type.width == 16 && is_quadruple(file, start);
-  MatrixData matrix{Matrix(rows, cols)};
-  if (type.kind == 'c') matrix.imag.resize(rows, cols);
-  for (Index k = 0; k < rows * cols; ++k) {
-    const Index at = by_columns ? k : k % cols * rows + k / cols;
-    matrix.real(at) = type.read(file, start + k * stride);
-    if (type.kind == 'c') matrix.imag(at) = type.read(file, start + k * stride + type.width);
-  }
-  return matrix;
+MatrixData npy_entries(std::string_view bytes, std::string_view name) {
+  const NpyHeader header(bytes, name);
+  double count = 1;
+  for (const double length : header.shape) count *= length;
+  if (!(count <= static_cast<double>(bytes.size()))) Bytes(bytes, name).fail();
+  if (header.by_columns && header.shape.size() > 2) Bytes(bytes, name).fail("its blocks are in Fortran's order");
+  require_memory(32 * count, name, "use a smaller matrix");
+  const double rows = header.shape.size() == 2 && count > 0 ? header.shape[0] : 1;
+  MatrixData entries = read_array(bytes, name, header, rows, count / rows);
+  entries.real.transposeInPlace();
+  entries.imag.transposeInPlace();
+  return entries;
+}
+
+std::string_view npy_data(std::string_view bytes, std::string_view name) {
+  return bytes.substr(NpyHeader(bytes, name).start);
 }
 
 std::string npy_header(const MatrixData& matrix) {

@@ -1,96 +1,132 @@
-#include <fmt/core.h>
-#include <zlib.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 
-#include "formats/binary.hpp"
 #include "formats/limits.hpp"
 #include "formats/numpy.hpp"
-
-// Offsets follow the ZIP specification, with its 64-bit extension.
+#include "formats/sparse.hpp"
+#include "formats/text.hpp"
 
 namespace noisestab::app {
 namespace {
 
-constexpr std::uint64_t kSeeExtension = 0xffffffff;
-
-struct Member {
-  std::uint64_t method;
-  std::uint64_t checksum;
-  std::uint64_t size;
-  std::uint64_t packed_size;
-  std::uint64_t offset;
-};
-
-/// Where the directory starts, and how many entries it has.
-std::pair<std::uint64_t, std::uint64_t> find_directory(std::string_view bytes, const Bytes& file) {
-  const std::size_t end = bytes.rfind("PK\x05\x06");
-  if (end == std::string_view::npos) file.fail();
-  if (end >= 20 && file.slice(end - 20, 4) == "PK\x06\x07") {
-    const std::uint64_t wide_end = file.number(end - 12, 8);
-    return {file.number(wide_end + 48, 8), file.number(wide_end + 32, 8)};
+/// What scipy.sparse.save_npz writes.
+class ScipySparse {
+ public:
+  ScipySparse(const ZipArchive& archive, const std::string& file)
+      : archive_(archive),
+        file_(file),
+        size_(indices("shape")),
+        values_(npy_entries(archive.unpack("data.npy"), file)) {
+    values_shape_ = npy_shape(archive.peek(*archive.find("data.npy")), file);
+    if (size_.size() != 2)
+      throw InputError(fmt::format("{}: the sparse array has {} dimensions; save a matrix.", file, size_.size()));
   }
-  return {file.number(end + 16, 4), file.number(end + 10, 2)};
-}
 
-Member read_entry(const Bytes& file, std::uint64_t at, std::uint64_t extra_start, std::uint64_t extra_end) {
-  Member member{file.number(at + 10, 2), file.number(at + 16, 4), file.number(at + 24, 4), file.number(at + 20, 4),
-                file.number(at + 42, 4)};
-  for (std::uint64_t extra = extra_start; extra + 4 <= extra_end; extra += 4 + file.number(extra + 2, 2)) {
-    std::uint64_t next = extra + 4;
-    for (std::uint64_t* field : {&member.size, &member.packed_size, &member.offset}) {
-      if (file.number(extra, 2) != 1 || *field != kSeeExtension) continue;
-      *field = file.number(next, 8);
-      next += 8;
+  [[nodiscard]] MatrixData read() const {
+    std::string layout(npy_data(archive_.unpack("format.npy"), file_));
+    std::erase(layout, '\0');
+    SparseBuilder matrix(file_, size_(0), size_(1), values_.is_complex());
+    if (layout == "coo") {
+      add_coordinates(matrix);
+    } else if (layout == "dia" && values_shape_.size() == 2) {
+      add_diagonals(matrix);
+    } else if (layout == "csr" || layout == "csc" || (layout == "bsr" && values_shape_.size() == 3)) {
+      add_compressed(matrix, layout);
+    } else {
+      throw InputError(
+          fmt::format("{}: the sparse layout {} cannot be read; save its tocsr().", file_, excerpt(layout)));
+    }
+    return matrix.take();
+  }
+
+ private:
+  [[nodiscard]] Vector indices(const std::string& name) const {
+    return npy_entries(archive_.unpack(name + ".npy"), file_).real.reshaped();
+  }
+  void require(bool fits) const {
+    if (!fits) Bytes({}, file_).fail("the parts of its sparse matrix do not fit together");
+  }
+  [[nodiscard]] std::complex<double> value(Index k) const {
+    require(k < values_.real.size());
+    return {values_.real(k), values_.is_complex() ? values_.imag(k) : 0};
+  }
+
+  void add_coordinates(SparseBuilder& matrix) const {
+    const Index count = values_.real.size();
+    const bool joint = archive_.find("coords.npy") != nullptr;
+    const Vector rows = indices(joint ? "coords" : "row");
+    const Vector cols = joint ? rows : indices("col");
+    require(rows.size() == (joint ? 2 : 1) * count && cols.size() == rows.size());
+    for (Index k = 0; k < count; ++k) matrix.add(rows(k), cols(joint ? count + k : k), value(k));
+  }
+
+  void add_diagonals(SparseBuilder& matrix) const {
+    const Vector offsets = indices("offsets");
+    require(static_cast<double>(offsets.size()) == values_shape_[0]);
+    const Index length = offsets.size() > 0 ? values_.real.size() / offsets.size() : 0;
+    for (Index k = 0; k < values_.real.size(); ++k) {
+      const auto col = static_cast<double>(k % length);
+      const double row = col - offsets(k / length);
+      if (row >= 0 && row < size_(0) && col < size_(1)) matrix.add(row, col, value(k));
     }
   }
-  return member;
-}
+
+  /// Rows, columns, or rows of blocks.
+  void add_compressed(SparseBuilder& matrix, std::string_view layout) const {
+    const auto block = [&](std::size_t k) {
+      return layout == "bsr" ? 1 + matrix.checked(values_shape_[k] - 1, size_(static_cast<Index>(k) - 1)) : 1;
+    };
+    const Index height = block(1);
+    const Index width = block(2);
+    const bool by_columns = layout == "csc";
+    const Vector places = indices("indices");
+    const Index lines = static_cast<Index>(size_(by_columns ? 1 : 0)) / height;
+    matrix.for_each_compressed(indices("indptr"), lines, [&](double line, Index k) {
+      require(k < places.size());
+      for (Index at = 0; at < height * width; ++at) {
+        const auto [down, right] = std::div(at, width);
+        const double along = line * static_cast<double>(height) + static_cast<double>(down);
+        const double across = places(k) * static_cast<double>(width) + static_cast<double>(right);
+        matrix.add(by_columns ? across : along, by_columns ? along : across, value(k * height * width + at));
+      }
+    });
+  }
+
+  const ZipArchive& archive_;
+  const std::string& file_;
+  Vector size_;
+  MatrixData values_;
+  std::vector<double> values_shape_;
+};
 
 }  // namespace
 
-MatrixData parse_npz(std::string_view bytes, const Source& source) {
-  const Bytes file(bytes, source.file);
-  std::vector<std::string> names;
-  std::vector<Member> members;
-  auto [at, count] = find_directory(bytes, file);
-  for (std::uint64_t k = 0; k < count; ++k) {
-    if (file.slice(at, 4) != "PK\x01\x02") file.fail("its directory is not intact");
-    const std::string_view name = file.slice(at + 46, file.number(at + 28, 2));
-    const std::uint64_t extra_end = at + 46 + name.size() + file.number(at + 30, 2);
-    if (name.ends_with(".npy")) {
-      names.emplace_back(name.substr(0, name.size() - 4));
-      members.push_back(read_entry(file, at, at + 46 + name.size(), extra_end));
+MatrixData read_npz(const ZipArchive& archive, const Source& source) {
+  const auto has = [&](std::string_view name) { return archive.find(name) != nullptr; };
+  if (has("format.npy") && has("shape.npy") && has("data.npy")) {
+    if (source.variable.empty()) return ScipySparse(archive, source.file).read();
+    throw InputError(fmt::format("{}: this is one sparse matrix; leave out :{}.", source.file, source.variable));
+  }
+  std::vector<Variable> variables;
+  for (const ZipArchive::Member& member : archive.members()) {
+    if (!member.name.ends_with(".npy")) continue;
+    const std::string name(member.name.substr(0, member.name.size() - 4));
+    std::string size = "array";
+    try {
+      size = size_in_words(npy_shape(archive.peek(member), source.file));
+    } catch (const InputError&) {
+      // Reading it gives the reason.
     }
-    at = extra_end + file.number(at + 32, 2);
+    variables.push_back(
+        {name, size, [&, name] { return parse_npy(archive.unpack(member), source.file + ":" + name); }});
   }
-  if (names.empty()) {
-    throw InputError(fmt::format("{}: this zip archive holds no NumPy arrays; if it is a spreadsheet, save it as CSV.",
-                                 source.file));
-  }
-  const auto has = [&](std::string_view name) { return std::ranges::find(names, name) != names.end(); };
-  if (has("format") && has("shape") && has("data")) {
+  if (variables.empty()) {
     throw InputError(fmt::format(
-        "{}: this is a SciPy sparse matrix; save it with scipy.io.mmwrite, or save its toarray().", source.file));
+        "{}: this zip archive is neither a NumPy .npz nor an Excel .xlsx file; unpack it, or save it as .xlsx or CSV.",
+        source.file));
   }
-
-  const std::size_t chosen = pick_variable(source, names);
-  const Member& member = members[chosen];
-  if (file.slice(member.offset, 4) != "PK\x03\x04" || (member.method != 0 && member.method != Z_DEFLATED)) {
-    file.fail("an array is stored in an unknown way");
-  }
-  const std::uint64_t start =
-      member.offset + 30 + file.number(member.offset + 26, 2) + file.number(member.offset + 28, 2);
-  std::string_view array = file.slice(start, member.packed_size);
-  std::string unpacked;
-  if (member.method == Z_DEFLATED) {
-    require_memory(2 * static_cast<double>(member.size), source.file + ": unpacking", "use a smaller array");
-    unpacked = Bytes(array, source.file).inflated(Bytes::Wrapping::none, std::min(member.size, kLargestMatrixFile));
-    array = unpacked;
-  }
-  if (crc32_z(0, reinterpret_cast<const Bytef*>(array.data()), array.size()) != member.checksum)
-    file.fail("a checksum is wrong");
-  return parse_npy(array, fmt::format("{}:{}", source.file, names[chosen]));
+  return read_variable(source, variables);
 }
 
 }  // namespace noisestab::app

@@ -13,6 +13,8 @@ namespace {
 using namespace std::string_view_literals;
 
 constexpr std::size_t kLongestNumber = 2000;
+/// As Julia prints it.
+constexpr std::string_view kUnstoredZero = "⋅";
 
 bool is_digit(char c) { return c >= '0' && c <= '9'; }
 
@@ -41,6 +43,19 @@ bool marks_missing(std::string_view token) {
   return std::ranges::find(kMarks, text) != kMarks.end();
 }
 
+/// Of whole numbers: -3/2, or -3//2 as Julia writes it.
+std::optional<double> parse_fraction(std::string_view token) {
+  const std::size_t slash = token.find('/');
+  if (slash == std::string_view::npos) return std::nullopt;
+  const std::string above = with_ascii_signs(token.substr(0, slash));
+  const std::string_view below = token.substr(slash + (token.substr(slash).starts_with("//") ? 2 : 1));
+  if (above.find_first_not_of("+-0123456789") != std::string::npos || !std::ranges::all_of(below, is_digit))
+    return std::nullopt;
+  const std::optional<double> numerator = parse_plain(above);
+  const double denominator = parse_plain(below).value_or(0);
+  return numerator && denominator > 0 ? std::optional(*numerator / denominator) : std::nullopt;
+}
+
 }  // namespace
 
 std::optional<double> parse_real(std::string_view token, bool decimal_comma) {
@@ -48,6 +63,10 @@ std::optional<double> parse_real(std::string_view token, bool decimal_comma) {
   if (token.size() > kLongestNumber) return std::nullopt;
   std::string text = with_ascii_signs(token);
   if (decimal_comma) std::ranges::replace(text, ',', '.');
+  // Mathematica writes 1.5`16.*^-3, where 16 is the precision.
+  if (const std::size_t mark = text.find('`'); mark != std::string::npos)
+    text.erase(mark, text.find_first_not_of("0123456789.`", mark) - mark);
+  if (const std::size_t power = text.find("*^"); power != std::string::npos) text.replace(power, 2, "e");
   std::ranges::replace_if(
       text, [](char c) { return c == 'd' || c == 'D'; }, 'e');
   // Fortran drops the letter when the exponent has three digits.
@@ -62,6 +81,8 @@ std::optional<double> parse_real(std::string_view token, bool decimal_comma) {
 std::optional<std::complex<double>> parse_complex(std::string_view token, bool decimal_comma) {
   if (const auto value = parse_real(token, decimal_comma)) return *value;
   if (token.size() > kLongestNumber) return std::nullopt;
+  if (token == kUnstoredZero) return 0;
+  if (const auto value = parse_fraction(token)) return *value;
   if (token.starts_with('(') && token.ends_with(')')) token = token.substr(1, token.size() - 2);
   if (!token.ends_with('i') && !token.ends_with('j')) return std::nullopt;
   const std::string text = with_ascii_signs(token.substr(0, token.size() - 1));
@@ -79,15 +100,29 @@ std::optional<std::complex<double>> parse_complex(std::string_view token, bool d
 bool resembles_number(std::string_view token) {
   const std::string text = with_ascii_signs(token);
   const std::size_t first = text.find_first_not_of("+-.,(");
-  return (first <= 2 && is_digit(text[first])) || marks_missing(token);
+  return (first <= 2 && is_digit(text[first])) || marks_missing(token) || token == kUnstoredZero;
 }
 
 std::string number_problem(std::string_view token) {
   if (token.empty()) return "an entry is missing; write 0 for zero.";
   if (marks_missing(token)) return excerpt(token) + " is not a finite number; replace it with the entry's value.";
+  double ignored = 0;
+  if (const auto [end, error] = std::from_chars(token.data(), token.data() + token.size(), ignored);
+      error == std::errc::result_out_of_range && end == token.data() + token.size()) {
+    return excerpt(token) + " is not a number that a double can hold; choose other units.";
+  }
+  if (token == "..." || token == "…" || token == "⋮" || token == "⋱" || token == "⋯")
+    return "entries are left out here; save the whole matrix, not its display.";
+  if (token.starts_with('(') && token.find(',') != std::string_view::npos) {
+    return excerpt(token) +
+           " looks like a position, and the layout of a printed sparse matrix cannot be read; save it as .mat, .npz or "
+           "Matrix Market.";
+  }
+  if (resembles_number(token))
+    return excerpt(token) + " is not a number; write entries like -1.5e-3, without units or thousands separators.";
   return excerpt(token) +
-         " is not a number that a double can hold; write entries like -1.5e-3, without units or "
-         "thousands separators.";
+         " is not a number, so this layout cannot be read; write one row on each line with numbers alone, or save the "
+         "matrix as .mat, .npy or .xlsx.";
 }
 
 }  // namespace noisestab::app

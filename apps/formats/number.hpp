@@ -7,11 +7,11 @@
 
 namespace noisestab::app {
 
-/// A whole token as a finite number, in any locale. It may have a Fortran exponent (1.5D-03, 1.5-103) or a Unicode
-/// minus and, if allowed, a decimal comma.
+/// A whole token as a finite number, in any locale. It may have a Fortran exponent (1.5D-03, 1.5-103), Mathematica's
+/// (1.5*^-3) or a Unicode minus and, if allowed, a decimal comma.
 [[nodiscard]] std::optional<double> parse_real(std::string_view token, bool decimal_comma = false);
 
-/// The same, or a complex number as 1+2i, (1-2j) or 2i.
+/// The same, or a fraction as -3/2, Julia's dot for zero, or a complex number as 1+2i, (1-2j) or 2i.
 [[nodiscard]] std::optional<std::complex<double>> parse_complex(std::string_view token, bool decimal_comma = false);
 
 /// Whether a token was probably meant as a matrix entry, valid or not: it starts like a number, or marks a missing one.

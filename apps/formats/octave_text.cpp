@@ -1,6 +1,6 @@
 #include "formats/octave_text.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <map>
 
@@ -18,6 +18,29 @@ std::pair<std::string_view, std::string_view> keyword(const Line& line) {
   if (text.find_first_of("#%") != 0 || colon == std::string_view::npos) return {};
   return {trimmed(text.substr(1, colon - 1)), trimmed(text.substr(colon + 1))};
 }
+
+/// What stands between a variable's name and the next name.
+struct OctaveOutline {
+  explicit OctaveOutline(LineReader lines) {
+    std::vector<double> dimensions;
+    for (Line line; lines.next(line) && keyword(line).first != "name";) {
+      const auto [key, value] = keyword(line);
+      if (key == "type" && type.empty()) type = value.substr(value.starts_with("global ") ? 7 : 0);
+      if (key == "classname") class_name = value;
+      if (key == "rows" || key == "columns") dimensions.push_back(parse_real(value).value_or(0));
+      if (key == "length" && (type.ends_with("struct") || type == "class" || type == "function handle"))
+        members = parse_real(value).value_or(0);
+      if (key != "ndims" || !lines.next(line)) continue;
+      while (!trimmed(line.text).empty()) dimensions.push_back(parse_real(take_word(line.text)).value_or(0));
+    }
+    size = size_in_words(dimensions);
+  }
+
+  std::string_view type;
+  std::string_view class_name;
+  std::string size;
+  double members = 0;
+};
 
 /// Reads one variable, from the line after its name.
 class OctaveVariable {
@@ -110,25 +133,38 @@ bool is_octave_text(std::string_view text) {
 }
 
 MatrixData parse_octave_text(std::string_view text, const Source& source) {
-  // The members of a struct or cell look like variables, and are told apart by counting them.
-  std::vector<std::string> names;
-  std::vector<LineReader> starts;
+  // The members of a struct, object or function handle look like variables, and are told apart by counting them.
+  struct Owner {
+    std::string name;
+    double members = 0;
+    bool listed = false;
+  };
+  std::vector<Owner> owners;
+  std::vector<Variable> variables;
   LineReader lines(text);
-  double members = 0;
-  bool in_struct = false;
   for (Line line; lines.next(line);) {
     const auto [key, value] = keyword(line);
-    if (key == "type") in_struct = value.ends_with("struct") || value == "class";
-    if (key == "length" && in_struct) members += parse_real(value).value_or(0);
-    if (key != "name" || value == "<cell-element>") continue;
-    if (members >= 1) {
-      --members;
-      continue;
+    if (key != "name") continue;
+    while (!owners.empty() && owners.back().members < 1) owners.pop_back();
+    const bool element = value == "<cell-element>";
+    const bool listed = !element && (owners.empty() || owners.back().listed);
+    const std::string name = field_name(owners.empty() ? "" : owners.back().name, value);
+    if (!element && !owners.empty()) --owners.back().members;
+
+    const OctaveOutline outline(lines);
+    const bool is_struct = outline.type == "scalar struct";
+    if (outline.members >= 1) owners.push_back({name, outline.members, listed && is_struct});
+    require_listable(source.file, variables.size(), static_cast<int>(owners.size()));
+    if (!listed || (is_struct && outline.members >= 1)) continue;
+    if (outline.type == "class" || outline.type == "object") {
+      variables.push_back(object_variable(name, outline.class_name));
+    } else if (outline.type.ends_with("matrix") || outline.type.ends_with("scalar") || outline.type.ends_with("bool")) {
+      variables.push_back({name, outline.size, [lines, &source] { return OctaveVariable(lines, source.file).read(); }});
+    } else {
+      variables.push_back({name, outline.type.ends_with("string") ? "text" : excerpt(outline.type)});
     }
-    names.emplace_back(value);
-    starts.push_back(lines);
   }
-  return OctaveVariable(starts[pick_variable(source, names)], source.file).read();
+  return read_variable(source, variables);
 }
 
 }  // namespace noisestab::app

@@ -1,6 +1,6 @@
 #include "formats/text_matrix.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 
@@ -31,6 +31,15 @@ std::string_view without_remarks(std::string_view line) {
 
 bool is_word(const Cell& cell) { return !cell.text.empty() && !resembles_number(cell.text); }
 
+/// Like "1,234.5", "$1,234" or "1 234,5": a number in all but its marks, and so no label.
+bool is_amount(std::string_view text) {
+  return text.find(',') != std::string_view::npos && text.find_first_of("0123456789") != std::string_view::npos &&
+         std::ranges::none_of(text, [](char c) { return c >= 'A' && c <= 'z'; });
+}
+
+/// R quotes the names of rows, even "1". A spreadsheet quotes a number that has a comma.
+bool is_quoted_name(const Cell& cell) { return cell.quoted && cell.text.find(',') == std::string_view::npos; }
+
 /// 0, 1, 2, ... or 1, 2, 3, ...
 bool counts_up(std::span<const Cell> cells) {
   const std::optional<double> first = cells.empty() ? std::nullopt : parse_real(cells[0].text);
@@ -43,7 +52,7 @@ bool counts_up(std::span<const Cell> cells) {
 /// Where numbers may be labels, the reading that gives a square matrix wins.
 class TextTableReader {
  public:
-  TextTableReader(std::string_view text, std::string_view name) : name_(name) {
+  TextTableReader(std::string_view text, std::string_view name, std::optional<char> separator) : name_(name) {
     LineReader reader(text);
     for (Line line; reader.next(line);) {
       line.text = without_remarks(line.text);
@@ -53,13 +62,15 @@ class TextTableReader {
     }
     if (lines_.empty())
       throw InputError(fmt::format("{}: there is no matrix in this file; write one row on each line.", name));
-    separator_ = detect_separator(lines_);
+    separator_ = separator ? *separator : detect_separator(lines_);
   }
 
   MatrixData read() {
     find_margin();
-    skip_titles();
-    find_labels();
+    if (!skip_saved_indices()) {
+      skip_titles();
+      find_labels();
+    }
     return read_entries();
   }
 
@@ -78,7 +89,24 @@ class TextTableReader {
     const std::vector<Cell> last = split_cells(lines_.back().text, separator_);
     margin_ = std::ranges::find_if(last, [](const Cell& cell) { return !cell.text.empty(); }) - last.begin();
     width_ = std::ssize(last) - margin_;
-    labelled_ = width_ > 1 && (is_word(last[margin_]) || (last[margin_].quoted && !last.back().quoted));
+    labelled_ = width_ > 1 && (is_word(last[margin_]) || (is_quoted_name(last[margin_]) && !last.back().quoted));
+  }
+
+  /// Each time that pandas reads a table and writes it again, the old row numbers become a column "Unnamed: 0".
+  bool skip_saved_indices() {
+    const std::vector<Cell> top = cells(0);
+    const auto is_index = [](const Cell& cell) {
+      return cell.text == "Unnamed: 0" || cell.text.starts_with("Unnamed: 0.");
+    };
+    const Index corner = !top.empty() && top[0].text.empty() ? 1 : 0;
+    const Index indices = std::find_if_not(top.begin() + corner, top.end(), is_index) - top.begin();
+    if (indices == corner || rows() < 2 || std::ssize(top) != width_) return false;
+    skip("header");
+    labelled_ = true;
+    label_columns_ = indices;
+    matrix_.notes.push_back(fmt::format("{}: skipped the row labels in the first {}", name_,
+                                        indices > 1 ? fmt::format("{} columns", indices) : "column"));
+    return true;
   }
 
   void skip(std::string_view what) {
@@ -141,7 +169,7 @@ class TextTableReader {
   }
 
   MatrixData read_entries() {
-    const Index skipped = labelled_ ? 1 : 0;
+    const Index skipped = labelled_ ? label_columns_ : 0;
     const Index width = std::ssize(cells(first_));
     EntryReader entries(name_, separator_);
     std::vector<std::complex<double>> values;
@@ -153,6 +181,8 @@ class TextTableReader {
         const std::string_view word = own ? row_cells[0].text : cells(first_)[0].text;
         fail_at(name_, own ? line : lines_[first_], word, number_problem(word));
       }
+      if (labelled_ && !row_cells.empty() && is_amount(row_cells[0].text))
+        fail_at(name_, line, row_cells[0].text, number_problem(row_cells[0].text));
       values.clear();
       for (Index col = skipped; col < std::ssize(row_cells); ++col)
         values.push_back(entries.read(line, row_cells[col].text));
@@ -178,6 +208,7 @@ class TextTableReader {
   Index margin_ = 0;
   Index width_ = 0;
   bool labelled_ = false;
+  Index label_columns_ = 1;
   /// The first line that is not skipped, and the cells in the last one that is.
   std::size_t first_ = 0;
   Index header_width_ = 0;
@@ -189,7 +220,11 @@ class TextTableReader {
 }  // namespace
 
 MatrixData parse_text_matrix(std::string_view text, std::string_view name) {
-  return TextTableReader(text, name).read();
+  return TextTableReader(text, name, std::nullopt).read();
+}
+
+MatrixData parse_separated_matrix(std::string_view text, std::string_view name, char separator) {
+  return TextTableReader(text, name, separator).read();
 }
 
 }  // namespace noisestab::app

@@ -1,8 +1,11 @@
 #pragma once
 
+#include <functional>
 #include <string>
 #include <string_view>
 #include <vector>
+
+#include "formats/matrix_data.hpp"
 
 namespace noisestab::app {
 
@@ -12,7 +15,27 @@ struct Source {
   std::string variable{};
 };
 
-/// The position of the variable asked for, or of the only one. Otherwise throws InputError with the list.
-[[nodiscard]] std::size_t pick_variable(const Source& source, const std::vector<std::string>& names);
+/// Something that a file holds under a name. A struct is listed as its fields, such as "sys.A".
+struct Variable {
+  std::string name;
+  /// "2×2", or "function handle".
+  std::string what;
+  /// Empty unless it is a numeric matrix.
+  std::function<MatrixData()> read{};
+  /// What to do about one that is not.
+  std::string remedy{};
+};
+
+/// "2×3"
+[[nodiscard]] std::string size_in_words(const std::vector<double>& dimensions);
+[[nodiscard]] Variable object_variable(const std::string& name, std::string_view class_name);
+[[nodiscard]] std::string field_name(std::string_view owner, std::string_view field);
+
+/// Throws InputError if a file lists too many variables, or nests them too deeply.
+void require_listable(std::string_view file, std::size_t count, int depth);
+
+/// The variable asked for, or the only one, with warnings of an E or a sample time beside it. Otherwise throws
+/// InputError with the list.
+[[nodiscard]] MatrixData read_variable(const Source& source, const std::vector<Variable>& variables);
 
 }  // namespace noisestab::app

@@ -1,16 +1,18 @@
 #include "output/output_folder.hpp"
 
 #include <fcntl.h>
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <sys/file.h>
 #include <unistd.h>
 
+#include <sys/stat.h>
 #include <algorithm>
 #include <array>
 #include <bit>
 #include <cstring>
 #include <fstream>
 #include <set>
+#include <utility>
 
 #include "formats/matrix_file.hpp"
 #include "formats/numpy.hpp"
@@ -68,6 +70,27 @@ class QuickChecksum {
   std::uint64_t rest_ = checksum("");
 };
 
+constexpr const char* kLockFile = ".noisestab-lock";
+
+/// False if another process holds it. Only a regular file's lock reaches across NFS, and it ends with the process,
+/// however that ends. Some file systems have no locks.
+bool lock_file(const fs::path& path, int& descriptor) {
+  constexpr int kMostTries = 10;
+  for (int tries = 0; tries < kMostTries; ++tries) {
+    descriptor = open(path.c_str(), O_RDWR | O_CREAT | O_CLOEXEC | O_NOFOLLOW, 0666);
+    if (descriptor < 0) return true;
+    const bool taken = flock(descriptor, LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK;
+    // A run that has just ended may have removed the file that we opened.
+    struct stat held {};
+    struct stat named {};
+    if (!taken && fstat(descriptor, &held) == 0 && stat(path.c_str(), &named) == 0 && held.st_ino == named.st_ino)
+      return true;
+    close(std::exchange(descriptor, -1));
+    if (taken) break;
+  }
+  return false;
+}
+
 /// The lists of earlier versions have the plain checksum.
 std::uint64_t file_checksum(const fs::path& path, bool quick) {
   std::ifstream file(path, std::ios::binary);
@@ -114,22 +137,29 @@ OutputFolder::OutputFolder(fs::path path) : path_(std::move(path)), staging_(pat
   fs::create_directories(path_, error);
   descriptor_ = open(path_.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
   if (descriptor_ < 0) fail_to_write(path_, error ? error.value() : errno);
-  // The lock ends with the process, however that ends. Some network file systems have none.
-  if (flock(descriptor_, LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK) {
+  // Earlier versions lock only the folder.
+  const bool free = flock(descriptor_, LOCK_EX | LOCK_NB) == 0 || errno != EWOULDBLOCK;
+  if (!free || !lock_file(path_ / kLockFile, lock_)) {
     close(descriptor_);
     throw std::runtime_error(fmt::format(
         "{}: another run is writing to this folder; wait for it, or choose another with --out.", path_.string()));
   }
   fs::remove_all(staging_, error);
   if (!fs::create_directory(staging_, error)) {
-    close(descriptor_);
+    release();
     fail_to_write(path_, error.value());
   }
 }
 
-OutputFolder::~OutputFolder() {
+OutputFolder::~OutputFolder() { release(); }
+
+void OutputFolder::release() {
   std::error_code ignored;
   fs::remove_all(staging_, ignored);
+  if (lock_ >= 0) {
+    fs::remove(path_ / kLockFile, ignored);
+    close(lock_);
+  }
   for (const fs::path& folder : created_) rmdir(folder.c_str());
   close(descriptor_);
 }

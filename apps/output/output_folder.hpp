@@ -46,6 +46,7 @@ class OutputFolder {
  private:
   using Listing = std::multimap<std::string, std::uint64_t>;
 
+  void release();
   [[nodiscard]] Listing read_listing() const;
   void write_listing(const Listing& listing) const;
 
@@ -54,6 +55,7 @@ class OutputFolder {
   /// The folders that we made, innermost first.
   std::vector<std::filesystem::path> created_;
   int descriptor_ = -1;
+  int lock_ = -1;
   Listing staged_;
 };
 

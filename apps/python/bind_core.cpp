@@ -90,6 +90,11 @@ void bind_joint_range(py::module_& module) {
       .def("attain", &JointRange::attain, "point"_a, NoGil(),
            "A unit vector that attains the point, or the proof that there is none.")
       .def("neutral_vector", &JointRange::neutral_vector, NoGil(), "The same for the origin.");
+  result_class<FieldOfValues>(module, "FieldOfValues", "The values x*Ax of unit vectors, and the eigenvalues.")
+      .def_readonly("range", &FieldOfValues::range)
+      .def_readonly("eigenvalues", &FieldOfValues::eigenvalues)
+      .def_readonly("numerical_abscissa", &FieldOfValues::numerical_abscissa);
+  module.def("field_of_values", &field_of_values, "a"_a, NoGil(), "The field of values of one matrix.");
 }
 
 }  // namespace

@@ -9,7 +9,7 @@ using Real = std::optional<double>;
 /// A record array, so that both records.time and records[k].time work.
 template <class Record>
 py::object record_array(const std::vector<Record>& records) {
-  return py::array_t<Record>(std::ssize(records), records.data())
+  return py::array_t<Record>({records.size()}, {sizeof(Record)}, records.data())
       .attr("view")(py::module_::import("numpy").attr("recarray"));
 }
 

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 #include <pybind11/numpy.h>
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
@@ -37,7 +38,10 @@ struct type_caster<noisestab::Dense<Scalar, Cols>> {
   }
 
   static handle cast(const Value& matrix, return_value_policy /*policy*/, handle /*parent*/) {
-    return (kVector ? Array(matrix.size(), matrix.data()) : Array({matrix.rows(), matrix.cols()}, matrix.data()))
+    // Strides are always given: under NumPy 2, pybind11 before 2.12 takes the size of an entry for 0.
+    constexpr Eigen::Index kStep = sizeof(Scalar);
+    return (kVector ? Array({matrix.size()}, {kStep}, matrix.data())
+                    : Array({matrix.rows(), matrix.cols()}, {kStep, kStep * matrix.rows()}, matrix.data()))
         .release();
   }
 };

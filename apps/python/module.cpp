@@ -9,6 +9,17 @@ namespace {
 
 using Path = std::filesystem::path;
 
+/// NumPy 2 changed the layout of its types, which pybind11 reads directly.
+void require_matching_numpy() {
+  constexpr int kFirstForNumpy2 = 0x020c0000;
+  const std::string version = py::str(py::module_::import("numpy").attr("__version__"));
+  if (PYBIND11_VERSION_HEX >= kFirstForNumpy2 || version.starts_with("1.")) return;
+  throw py::import_error(fmt::format(
+      "This noisestab was built with pybind11 {}.{}, which misreads the arrays of NumPy {}. Use NumPy 1, or build it "
+      "with pybind11 2.12 or later.",
+      PYBIND11_VERSION_MAJOR, PYBIND11_VERSION_MINOR, version));
+}
+
 py::object run_config(const Path& file, const std::vector<std::string>& settings, const std::optional<Path>& out,
                       int threads) {
   std::vector<std::string> messages;
@@ -34,6 +45,7 @@ py::object run_config(const Path& file, const std::vector<std::string>& settings
 
 PYBIND11_MODULE(noisestab, module) {
   using namespace noisestab::python;
+  require_matching_numpy();
   module.doc() =
       "Stabilization of linear systems by noise or rotation, with certificates and simulations.\n\n"
       "The names are those of the C++ library, and its options are keyword arguments. Bad input raises ValueError.";

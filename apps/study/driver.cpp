@@ -1,6 +1,6 @@
 #include "study/driver.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "formats/limits.hpp"
 #include "runtime/analysis_memory.hpp"
@@ -33,11 +33,17 @@ Plan make_plan(Config config, const Experiments& experiments, const Stages& stag
 }
 
 Preview preview_of(const Plan& plan, const Experiments& experiments) {
-  Preview preview{{"Certificate: " + systems_in_words(plan.config)}, {}};
+  Preview preview{{"Certificate: " + systems_in_words(plan.config)}, plan.config.warnings};
   for (const auto& [key, experiment] : experiments) experiment->preview(plan, preview);
   preview.work.push_back(
       fmt::format("Results: about {}", in_bytes(total_footprint(plan.config, experiments, 1).output)));
   return preview;
+}
+
+/// The config's own warnings come first, and have been given already.
+void warn_of_plan(const Plan& plan, const Preview& preview, const FrontEnd& front_end) {
+  for (std::size_t k = plan.config.warnings.size(); k < preview.warnings.size(); ++k)
+    front_end.warn(preview.warnings[k].message);
 }
 
 Analysis run_plan(const Plan& plan, const Experiments& experiments, const Stages& stages) {
@@ -53,6 +59,8 @@ Analysis run_plan(const Plan& plan, const Experiments& experiments, const Stages
 
 void admit(const Study& study, int threads, const FrontEnd& front_end) {
   for (const std::string& note : study.config.notes) front_end.note(note);
+  // At once, since the design may fail or take long.
+  for (const Warning& warning : study.config.warnings) front_end.warn(warning.message);
   const char* remedy = "ask for fewer kept paths, records, gains or threads, or use smaller matrices";
   const Footprint needed = total_footprint(study.config, study.experiments, threads);
   if (needed.output > kLargestOutput) {
@@ -67,7 +75,7 @@ Summary run_study(Study study, OutputFolder& folder, std::string_view format, co
   const Plan plan = make_plan(std::move(study.config), experiments, front_end.stages);
   const Preview preview = preview_of(plan, experiments);
   for (const std::string& line : preview.work) front_end.inform(line);
-  for (const Warning& warning : preview.warnings) front_end.warn(warning.message);
+  warn_of_plan(plan, preview, front_end);
 
   const Analysis analysis = run_plan(plan, experiments, front_end.stages);
   RunFacts facts = front_end.facts();
@@ -94,7 +102,7 @@ void follow_study(Study study, const Stages& stages) {
 Summary check_study(Study study, const FrontEnd& front_end) {
   const Plan plan = make_plan(std::move(study.config), study.experiments, front_end.stages);
   const Preview preview = preview_of(plan, study.experiments);
-  for (const Warning& warning : preview.warnings) front_end.warn(warning.message);
+  warn_of_plan(plan, preview, front_end);
   Summary summary{check_json(plan, study.experiments, preview),
                   resolved_config(plan.config, study.experiments).toml + "\n# The size of the work\n"};
   for (std::string line : preview.work) {

@@ -9,11 +9,6 @@
 
 namespace noisestab::app {
 
-struct Warning {
-  std::string code;
-  std::string message;
-};
-
 /// Rough sizes in bytes, known before anything is computed.
 struct Footprint {
   /// About what a number takes in a text file.

@@ -1,6 +1,6 @@
 #include "study/result_files.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "config/names.hpp"
 #include "formats/matrix_market.hpp"

@@ -1,6 +1,7 @@
 #include "study/study.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "config/document.hpp"
 #include "config/table_reader.hpp"
@@ -36,6 +37,7 @@ Study read_study(toml::table document, const std::vector<std::string>& settings,
   }
   if (!context.problems.empty()) throw InputError(fmt::format("{}", fmt::join(context.problems, "\n")));
   study.config.notes = std::move(context.notes);
+  study.config.warnings = std::move(context.warnings);
   return study;
 }
 

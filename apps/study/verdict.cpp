@@ -1,6 +1,7 @@
 #include "study/verdict.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "config/names.hpp"
 #include "report/phrases.hpp"

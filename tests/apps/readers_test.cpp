@@ -65,6 +65,17 @@ TEST(TextReader, ReadsOneMatrixHoweverItIsWritten) {
            "-1.5 & 2 \\\\\n3 & 0.004",
            "```\n-1.5 2\n3 0.004\n```",
            "[-1.5 2; 3 0.004]",
+           "[-3/2 2]\n[3 1/250]",
+           "-3//2 2//1\n3//1 1//250",
+           "Out[1]= {{-1.5`16., 2}, {3, 4.*^-3}}",
+           "\\[ A = \\left[\\begin{array}{cc} -\\frac{3}{2} & 2 \\\\ % c\n 3 & 4 \\times 10^{-3} \\\\ "
+           "\\end{array}\\right]. \\]",
+           "A =\n Column 1:\n -1.5\n 3\n\n Column 2:\n 2\n 0.004",
+           "1.0e+03 *\n\nColumn 1\n-0.0015\n0.003\nColumn 2\n0.002\n4e-6",
+           "n = 2; % A = [1]\n%{\nA = [5 6]\n%}\nA = [-1.5 2 ...\n; 3 0.004];",
+           "n = 2\n-1.5 2\n3 0.004",
+           "Unnamed: 0,a,b\n7,-1.5,2\n8,3,0.004",
+           "x,y\n\"-1,5\",2\n\"3,0\",\"0,004\"",
            "A = [-1.5, 2\n 3, 0.004]; % A",
            "[-1.5 ...\n 2; 3 0.004]",
            "[[-1.5, 2], [3, 0.004]]",
@@ -132,6 +143,19 @@ TEST(TextReader, NamesTheCauseInsteadOfGuessing) {
            {"A = 2*[1 2; 3 4]", "expressions"},
            {"A = -[1 2; 3 4]", "expressions"},
            {"np.array([[1, 2], [3, 4]]).T", "expressions"},
+           {"a,b,c\n\"1,234.5\",2,3\n\"2,234.5\",4,5", "\"1,234.5\" is not a number"},
+           {"a,b,c\n\"$1,234\",2,3\n\"$2,234\",4,5", "\"$1,234\" is not a number"},
+           {"1 1/0\n3 4", "\"1/0\""},
+           {"1 2\n⋮ ⋮", "left out"},
+           {"K = [1 2; 3 4]\nA = -K", "\"K\" (2×2), \"A\" (an expression)"},
+           {"sys = ss(P, Q, R, S)\nK = [1 2; 3 4]", "several variables"},
+           {"A = [1 2; 3 4];\nA(1, 2) = 5;", "set again on line 2"},
+           {"A = [1 2; 3 4];\nA = inv(A);", "set again on line 2"},
+           {"A = np.array([[1, 2], [3, 4]])\nA *= 2", "set again on line 2"},
+           {"Column 1\n1\n2\nColumn 3\n3\n4", "does not fit"},
+           {"\\frac{1}{2} \\begin{pmatrix} 1 & 2 \\\\ 3 & 4 \\end{pmatrix}", "expressions"},
+           {"\\begin{pmatrix} 1 & 2 \\\\ 3 & 4 \\end{pmatrix}^\\top", "expressions"},
+           {"\\begin{pmatrix} 1 & 2 3 \\\\ 3 & 4 \\end{pmatrix}", "row 1, column 2"},
            {"[1 2; 3]", "row 2 has 1 entries"},
            {"[1 2; 3 4", "no closing bracket"},
            {"[1,5 2; 3 4,5]", "decimal mark"},
@@ -171,7 +195,26 @@ TEST(OctaveText, ReadsEveryNumericTypeAndListsTheVariables) {
   EXPECT_EQ(complaint(file, "z"), "read as 1+2j,3-4j\n");
   EXPECT_EQ(complaint(file, "x"), "read as 7\n");
   EXPECT_THAT(complaint(file, "s"), HasSubstr("not a numeric matrix"));
-  EXPECT_THAT(complaint(file), HasSubstr("\"d\", \"s\", \"i\", \"z\", \"x\"; pick one as f:NAME"));
+  EXPECT_EQ(complaint(file, "s.d"), "read as 9\n");
+  EXPECT_THAT(complaint(file),
+              HasSubstr("\"d\" (2×2), \"s.d\" (1×1), \"i\" (2×2), \"z\" (1×2), \"x\" (1×1); pick one"));
+}
+
+TEST(Limits, ControlGroupsOfBothVersions) {
+  const std::filesystem::path root = testing::TempDir() + "noisestab_groups_" + std::to_string(getpid());
+  const auto put = [&](const std::string& name, const std::string& text) {
+    std::filesystem::create_directories((root / name).parent_path());
+    std::ofstream(root / name) << text;
+    return root / name;
+  };
+  put("memory/job/memory.limit_in_bytes", "3000\n");
+  put("memory/job/step/memory.limit_in_bytes", "9223372036854771712\n");
+  put("job/memory.max", "5000\n");
+  put("job/step/memory.max", "max\n");
+  EXPECT_EQ(app::control_group_memory(put("1", "5:cpu:/\n4:memory:/job/step\n0::/\n"), root), 3000);
+  EXPECT_EQ(app::control_group_memory(put("2", "0::/job/step\n"), root), 5000);
+  EXPECT_EQ(app::control_group_memory(put("3", "5:cpu:/job\n"), root), HUGE_VAL);
+  std::filesystem::remove_all(root);
 }
 
 MatrixData any_matrix(Random& random) {
@@ -201,11 +244,11 @@ TEST(RoundTrip, EveryFormatGivesBackEveryBit) {
 
 TEST(RoundTrip, DamagedFilesAreRefusedOrReadButNeverCrash) {
   Random random(2);
-  for (int trial = 0; trial < 1500; ++trial) {
-    const char* format = std::array{"mtx", "npy", "csv"}[trial % 3];
+  for (int trial = 0; trial < 2000; ++trial) {
+    const char* format = std::array{"mtx", "npy", "csv", "mat"}[trial % 4];
     std::string bytes = app::to_format(any_matrix(random), format, "A");
     const auto somewhere = [&] { return random.integer(0, static_cast<int>(bytes.size()) - 1); };
-    if (trial % 3 == 1) {
+    if (trial % 4 == 1) {
       EXPECT_THAT(complaint(bytes.substr(0, std::max(somewhere(), 6))), HasSubstr("damaged"));
     }
     for (int k = random.integer(1, 3); k > 0; --k) bytes[somewhere()] = static_cast<char>(random.integer(0, 127));

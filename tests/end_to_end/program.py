@@ -33,6 +33,12 @@ def answer(*arguments, **options):
     return json.loads(noisestab(*arguments, "--json", **options).stdout)
 
 
+def as_read(source):
+    found = answer("inspect", source)
+    assert (found["rows"], found["cols"]) == np.shape(found["values"])
+    return np.array(found["values"]) + 1j * np.array(found.get("imag", 0))
+
+
 def write(name, content):
     path = Path(name)
     path.parent.mkdir(parents=True, exist_ok=True)

@@ -49,7 +49,8 @@ def test_a_telegraph_stabilizer_has_a_certificate_for_each_mode():
     x = [mmread(f"out/{name}") for name in done["systems"][0]["mode_certificates"]]
     turn = done["stabilizer"]["gain"] / np.sqrt(0.2) * mmread("out/stabilizer.mtx")
     for own, other, drift in [(*x, np.diag([1, -2]) + turn), (*x[::-1], np.diag([1, -2]) - turn)]:
-        assert np.linalg.eigvalsh(own).min() > 0 > np.linalg.eigvalsh(drift @ own + own @ drift.T + 5 * (other - own)).max()
+        change = drift @ own + own @ drift.T + 5 * (other - own)
+        assert np.linalg.eigvalsh(own).min() > 0 > np.linalg.eigvalsh(change).max()
 
 
 def test_a_driver_that_is_too_slow_is_called_so():

@@ -10,16 +10,10 @@ import pytest
 import scipy.io
 import scipy.sparse
 
-from program import CONFIGS, SADDLE, answer, contents, noisestab, save, settings, table, write
+from program import CONFIGS, SADDLE, answer, as_read, contents, noisestab, save, settings, table, write
 
 A = np.array([[1, 2, 3], [4, 5, 6], [7, 8, 100]])
 PLANAR = CONFIGS / "planar.toml"
-
-
-def as_read(source):
-    found = answer("inspect", source)
-    assert (found["rows"], found["cols"]) == np.shape(found["values"])
-    return np.array(found["values"]) + 1j * np.array(found.get("imag", 0))
 
 
 def limited(limit, size):
@@ -40,7 +34,7 @@ def test_npz(saver):
     saver("one.npz", A)
     saver("two.npz", a=A, b=-A.T)
     assert np.array_equal(as_read("one.npz"), A) and np.array_equal(as_read("two.npz:b"), -A.T)
-    assert '"a", "b"' in noisestab("inspect", "two.npz", status=2).stderr
+    assert '"a" (3×3), "b" (3×3)' in noisestab("inspect", "two.npz", status=2).stderr
     damaged = bytearray(Path("one.npz").read_bytes())
     damaged[len(damaged) // 2] ^= 1
     assert "damaged" in noisestab("inspect", write("one.npz", bytes(damaged)), status=2).stderr
@@ -61,7 +55,7 @@ def test_mat(options):
     scipy.io.savemat("m.mat", variables, **options)
     for name, matrix in variables.items():
         assert np.array_equal(as_read(f"m.mat:{name}"), matrix.toarray() if name[0] == "s" else matrix)
-    assert '"a", "z"' in noisestab("inspect", "m.mat", status=2).stderr
+    assert '"a" (3×3), "z" (3×3)' in noisestab("inspect", "m.mat", status=2).stderr
     assert "damaged" in noisestab("inspect", f"{write('m.mat', Path('m.mat').read_bytes()[:-9])}:sz", status=2).stderr
 
 

@@ -1,6 +1,7 @@
 """Writes a small valid file of every format, for the fuzzers to start from."""
 import gzip
 import sys
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,11 @@ TEXTS = [
     "# name: a\n# type: sparse complex matrix\n# nnz: 1\n# rows: 2\n# columns: 2\n1 2 (3,4)\n",
     "# name: s\n# type: scalar struct\n# length: 1\n# name: a\n# type: int32 matrix\n# ndims: 2\n 1 1\n 5\n",
     "# name: a\n# type: diagonal matrix\n# rows: 2\n# columns: 2\n1\n2\n",
+    '{"a": [[1, 2], [3, 4e-2]], "s": {"E": [1], "t": "x"}}', "{{1.5`*^-3, 2/3}, {3, 4}}", "[1/2 2]\n[3 ⋅]",
+    "A = \\begin{bmatrix} -\\frac{1}{2} & 2 \\cdot 10^{3} \\\\ 3 & 4 \\end{bmatrix}", ",Unnamed: 0,0\n0,0,5",
+    "Ts = 1; % c\na = [1 2; ...\n3 4];\n%{\n%}\n[b, c] = f(a');\ns.a(1) = 2",
+    "1e3 *\nColumns 1 through 2\n1 2\nColumn 3\n3",
+    "sys =\n\n a =\n   x1\n x1 1\n\n   x2\n x1 2\n\n b =\n  u\n x1 3\nSample time: 1 s\nDiscrete-time model.",
 ]
 CONFIG = """title = "t"
 [[system]]
@@ -71,6 +77,19 @@ for k, matrix in enumerate([np.array([[1, 2], [3, 4.5]]), np.array([[0, 1j], [-1
     np.save(binary / f"{k}.npy", matrix.T)
 np.savez(binary / "stored.npz", a=np.eye(2, dtype=">f2"), b=np.eye(2))
 np.savez_compressed(binary / "packed.npz", a=np.eye(2, dtype=np.longdouble))
+for layout in ("csr", "coo", "dia", "bsr"):
+    scipy.sparse.save_npz(binary / f"{layout}.npz", scipy.sparse.coo_matrix(np.tri(4)).asformat(layout), False)
+variables = {"a": scipy.sparse.csc_matrix(np.eye(2) * 1j), "E": np.eye(2, dtype=np.int16), "t": "text"}
+scipy.io.savemat(binary / "4.mat", variables, format="4")
+scipy.io.savemat(binary / "5.mat", {**variables, "s": {"a": np.eye(2), "c": np.array([1, "x"], dtype=object)}})
+scipy.io.savemat(binary / "7.mat", {"s": {"a": np.eye(2)}}, do_compression=True)
+with zipfile.ZipFile(binary / "book.xlsx", "w") as book:
+    book.writestr("xl/workbook.xml", '<workbook><sheets><sheet name="a" r:id="1"/></sheets></workbook>')
+    book.writestr("xl/_rels/workbook.xml.rels",
+                  '<R><R Id="1" Target="s"/><R Id="2" Type="/sharedStrings" Target="/t"/></R>')
+    book.writestr("xl/s",
+                  '<w><sheetData><row r="2"><c r="B2" t="s"><v>0</v></c><c><v>1.5</v></c></row></sheetData></w>')
+    book.writestr("t", "<sst><si><r><t>x</t></r></si></sst>")
 (binary / "text.gz").write_bytes(gzip.compress(b"1 2\n3 4\n"))
 (config / "whole.toml").write_text(CONFIG, encoding="utf-8")
 (config / "models.toml").write_text(MODELS, encoding="utf-8")

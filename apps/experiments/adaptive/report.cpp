@@ -1,4 +1,4 @@
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "experiments/adaptive/adaptive_experiment.hpp"
 #include "output/csv.hpp"

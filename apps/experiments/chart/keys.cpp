@@ -1,4 +1,5 @@
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "config/config_writer.hpp"
 #include "config/table_reader.hpp"

@@ -1,4 +1,4 @@
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "experiments/lyapunov/lyapunov_experiment.hpp"
 #include "runtime/analysis_memory.hpp"

@@ -1,4 +1,4 @@
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "experiments/monte_carlo/monte_carlo_experiment.hpp"
 #include "runtime/analysis_memory.hpp"

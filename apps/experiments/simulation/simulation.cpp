@@ -1,6 +1,6 @@
 #include "experiments/simulation/simulation.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "config/names.hpp"
 #include "output/json.hpp"

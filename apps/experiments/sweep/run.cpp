@@ -1,4 +1,4 @@
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "experiments/sweep/sweep_experiment.hpp"
 #include "formats/number.hpp"

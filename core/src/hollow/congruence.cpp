@@ -1,6 +1,6 @@
 #include "hollow/congruence.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "hollow/rotation_kernels.hpp"
 #include "model/checks.hpp"

@@ -1,6 +1,6 @@
 #include "linalg/decompositions.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <complex>
@@ -93,6 +93,14 @@ ComplexVector eigenvalues(Matrix a) {
   ComplexVector values(n);
   values.real() = real;
   values.imag() = imag;
+  return values;
+}
+
+ComplexVector complex_eigenvalues(ComplexMatrix a) {
+  const int n = order(a);
+  ComplexVector values(n);
+  require_converged("eigensolver",
+                    LAPACKE_zgeev(LAPACK_COL_MAJOR, 'N', 'N', n, a.data(), n, values.data(), nullptr, 1, nullptr, 1));
   return values;
 }
 

@@ -43,6 +43,7 @@ struct Eigenpair {
 
 /// Eigenvalues of a general matrix, which is balanced first.
 [[nodiscard]] ComplexVector eigenvalues(Matrix a);
+[[nodiscard]] ComplexVector complex_eigenvalues(ComplexMatrix a);
 /// Powers of two d such that diag(d)⁻¹ A diag(d) has rows and columns of like norms.
 [[nodiscard]] Vector balancing(Matrix a);
 

@@ -1,6 +1,6 @@
 #include "model/checks.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <cmath>
 

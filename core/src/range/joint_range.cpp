@@ -1,7 +1,8 @@
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <numbers>
 
+#include "linalg/decompositions.hpp"
 #include "model/checks.hpp"
 #include "range/quadratic_forms.hpp"
 #include "runtime/parallel.hpp"
@@ -109,6 +110,17 @@ RangeVector JointRange::attain(const Vector& point) const {
     result.membership = Membership::in_hole;
   }
   return result;
+}
+
+FieldOfValues field_of_values(const ComplexMatrix& a) {
+  if (a.size() == 0 || a.rows() != a.cols() || !a.allFinite())
+    throw std::invalid_argument(fmt::format("The matrix is {}×{}; it must be square and finite.", a.rows(), a.cols()));
+  const detail::SerialBlas serial;
+  const ComplexMatrix half = 0.5 * a;
+  const ComplexMatrix turned = std::complex(0.0, -1.0) * half;
+  return {JointRange::hermitian({half + half.adjoint(), turned + turned.adjoint()}),
+          a.imag().isZero(0) ? detail::eigenvalues(a.real()) : detail::complex_eigenvalues(a),
+          detail::top_eigenpair(half + half.adjoint()).value};
 }
 
 }  // namespace noisestab

@@ -11,17 +11,8 @@
 
 #include "model/checks.hpp"
 
-extern "C" {
-int openblas_get_num_threads();
-void openblas_set_num_threads(int threads);
-}
-
 namespace noisestab::detail {
 namespace {
-
-std::mutex blas_mutex;
-int blas_holders = 0;
-int blas_threads_before = 1;
 
 struct Abandoned {};
 
@@ -30,21 +21,12 @@ thread_local int allowed_threads = 0;
 
 }  // namespace
 
-SerialBlas::SerialBlas() {
-  const std::lock_guard lock(blas_mutex);
-  if (blas_holders++ > 0) return;
-  blas_threads_before = openblas_get_num_threads();
-  if (blas_threads_before != 1) openblas_set_num_threads(1);
-}
-
-SerialBlas::~SerialBlas() {
-  const std::lock_guard lock(blas_mutex);
-  if (--blas_holders == 0 && blas_threads_before != 1) openblas_set_num_threads(blas_threads_before);
-}
-
 int thread_count(const Execution& execution) {
   require_nonnegative("threads", execution.threads);
-  return execution.threads > 0 ? execution.threads : allowed_threads > 0 ? allowed_threads : omp_get_max_threads();
+  const int wanted = execution.threads > 0 ? execution.threads
+                     : allowed_threads > 0 ? allowed_threads
+                                           : default_threads();
+  return wanted == 1 ? 1 : affordable_threads(wanted);
 }
 
 ThreadScope::ThreadScope(const Execution& execution)

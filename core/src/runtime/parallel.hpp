@@ -3,18 +3,11 @@
 #include <functional>
 #include <noisestab/core/types.hpp>
 
+#include "runtime/blas.hpp"
+
 namespace noisestab::detail {
 
-/// Holds OpenBLAS to one thread while any instance lives. Its sums depend on its thread count, and its threads would
-/// compete with ours.
-class SerialBlas {
- public:
-  SerialBlas();
-  ~SerialBlas();
-  SerialBlas(const SerialBlas&) = delete;
-  SerialBlas& operator=(const SerialBlas&) = delete;
-};
-
+/// Those asked for, or OpenMP's default, as far as they are affordable.
 [[nodiscard]] int thread_count(const Execution& execution);
 
 /// While it lives, the calling thread may share out its large products and loops over the execution's threads.

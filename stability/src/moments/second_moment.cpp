@@ -1,4 +1,4 @@
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <noisestab/stability/abscissa.hpp>
 #include <noisestab/stability/second_moment.hpp>

@@ -201,7 +201,10 @@ Enclosure AbscissaProver::enclose(const LinearSde& system, Accuracy accuracy, bo
     return system.size() > kLargestFallback || width(best.bracket) <= 100 * kCloseEnough * size ? Outcome::usable
                                                                                                 : Outcome::failed;
   });
-  if (whole) previous_ = best.bracket;
+  // Noise can lift the rate of a lightly damped plant far above its own, and iterations fail among the eigenvalues
+  // between. So a large system without noise is no guide to the next.
+  const bool misleads = system.noise().empty() && system.size() > kLargestDense;
+  if (whole) previous_ = misleads ? std::nullopt : std::optional(best.bracket);
   return best;
 }
 

@@ -74,6 +74,11 @@ void RecyclingSolver::restart(const Vector& weights) {
 }
 
 bool RecyclingSolver::grow() {
+  // Where the damping is not light, restarts cost less than a larger space. Only in the planes of the noise is the
+  // drift free of its Itô term, and shows that.
+  constexpr double kLightDamping = 3e-3;
+  const double damping = std::abs(op_.drift.trace()) / static_cast<double>(op_.n);
+  if (op_.blocks == 1 && !op_.rates.isZero(0) && damping > kLightDamping * norm_bound(op_.drift)) return false;
   const Index capacity = 2 * directions_.cols();
   if (capacity > kLargestCapacity || capacity * directions_.rows() > kMostStoredNumbers) return false;
   directions_.conservativeResize(Eigen::NoChange, capacity);
@@ -115,13 +120,18 @@ Solution RecyclingSolver::solve(double shift, const Vector& whole_side, double t
   const auto weights = [&] { return Vector(images_.leftCols(used_).transpose() * right_side); };
   Vector residual = right_side - images_.leftCols(used_) * weights();
   std::array<double, 3> earlier{kInfinity, kInfinity, kInfinity};
-  double at_last_restart = right_side.norm();
+  double when_last_full = residual.norm();
+  int last_full = 0;
   bool stalled = false;
   for (int step = 0, restarts = 0; step < options_.most_steps && residual.norm() > tolerance; ++step) {
     // Lightly damped modes need a long memory, which a restart would wipe.
-    constexpr double kGoodProgress = 1e-3;
-    if (used_ == directions_.cols() &&
-        (residual.norm() < kGoodProgress * std::exchange(at_last_restart, residual.norm()) || !grow())) {
+    const auto is_slow = [&] {
+      constexpr double kGoodStep = 0.8;
+      const int steps = step - std::exchange(last_full, step);
+      const double before = std::exchange(when_last_full, residual.norm());
+      return 2 * Index{steps} > options_.capacity && residual.norm() > std::pow(kGoodStep, steps) * before;
+    };
+    if (used_ == directions_.cols() && !(is_slow() && grow())) {
       if (options_.pulse) options_.pulse();
       if (residual.norm() > 0.8 * std::exchange(earlier[restarts++ % earlier.size()], residual.norm())) break;
       restart(weights());

@@ -63,4 +63,16 @@ class JointRange {
   bool real_;
 };
 
+struct FieldOfValues {
+  /// Of the two Hermitian parts, so that a point is (Re x*Ax, Im x*Ax).
+  JointRange range;
+  /// They lie in it.
+  ComplexVector eigenvalues;
+  /// Its largest real part, which is the fastest growth of |x| under x′ = Ax.
+  double numerical_abscissa;
+};
+
+/// The set {x*Ax : |x| = 1} over complex vectors. Throws std::invalid_argument unless A is finite and square.
+[[nodiscard]] FieldOfValues field_of_values(const ComplexMatrix& a);
+
 }  // namespace noisestab

@@ -1,0 +1,13 @@
+#pragma once
+
+#include "formats/variables.hpp"
+#include "formats/zip.hpp"
+
+namespace noisestab::app {
+
+[[nodiscard]] bool is_workbook(const ZipArchive& archive);
+
+/// A sheet of an Excel .xlsx file, read like a table in text. The sheets that hold anything are its variables.
+[[nodiscard]] MatrixData read_workbook(const ZipArchive& archive, const Source& source);
+
+}  // namespace noisestab::app

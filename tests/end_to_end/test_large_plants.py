@@ -1,0 +1,35 @@
+"""The quick ways of large and of lightly damped plants give what the proofs give."""
+import numpy as np
+import pytest
+
+import noisestab as ns
+
+
+def holds(system, x):
+    drift, (noise,) = system.ito_drift(), system.noise
+    return np.linalg.eigvalsh(x)[0] > 0 > np.linalg.eigvalsh(drift @ x + x @ drift.T + noise @ x @ noise.T)[-1]
+
+
+@pytest.mark.parametrize("triangular", [False, True])
+def test_the_estimated_curve_ends_in_proven_gains(triangular):
+    n = 203
+    drift = np.random.default_rng(2).normal(size=(n, n)) / np.sqrt(n)
+    drift = np.triu(drift, 1) + np.diag(np.linspace(-2, 1, n)) if triangular else drift - 0.3 * np.eye(n)
+    design = ns.design_noise([drift])
+    search = ns.search_gains(design, target=-0.2, threads=1)
+    for factor, verdict in ((0.9999, "unstable"), (1.0001, "stable")):
+        assert ns.mean_square_abscissa(design.system(0, factor * search.critical_gain)).verdict == verdict
+    system = design.system(0, search.target_gain)
+    assert -0.2001 < ns.mean_square_abscissa(system).bounds.upper <= -0.2
+    assert ns.search_gains(design, target=-0.2, threads=2).target_gain == search.target_gain
+
+
+def test_a_cable_gets_narrow_bounds_and_a_certificate():
+    masses = 52
+    stiffness = (2 * np.eye(masses) - np.eye(masses, k=1) - np.eye(masses, k=-1)) * ((masses + 1) / np.pi) ** 2
+    drift = np.block([[0 * stiffness, np.eye(masses)], [-stiffness, 0.01 * np.eye(masses) - 1e-4 * stiffness]])
+    design = ns.design_noise([drift])
+    rate = ns.mean_square_abscissa(design.system(0, 1))
+    assert rate.verdict == "unstable" and rate.bounds.upper - rate.bounds.lower < 1e-6 * rate.value
+    system = design.system(0, 10)
+    assert holds(system, ns.lyapunov_certificate(system))
