@@ -8,6 +8,7 @@ install(DIRECTORY docs TYPE DOC)
 install(FILES README.md CITATION.cff TYPE DOC)
 if(NOISESTAB_BUILD_PROGRAM)
   install(TARGETS noisestab)
+  install(DIRECTORY apps/matlab DESTINATION ${CMAKE_INSTALL_DATADIR}/noisestab)
 endif()
 
 set(package_folder ${CMAKE_INSTALL_LIBDIR}/cmake/noisestab)

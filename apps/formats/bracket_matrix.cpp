@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <array>
 #include <utility>
 
 #include "formats/limits.hpp"
@@ -37,6 +38,7 @@ class BracketReader {
       note_title();
     const std::string_view before = rest_.substr(0, rest_.find('['));
     require_no_arithmetic(before.substr(before.find('=') + 1));
+    require_only_conversions(before.substr(before.find('=') + 1));
     rest_.remove_prefix(before.size());
     do {
       rest_ = trimmed(rest_);
@@ -44,7 +46,10 @@ class BracketReader {
     } while (depth_ > 0 || (before.empty() && next_bracketed_row()));
 
     do {
-      require_no_arithmetic(rest_.substr(0, rest_.find("dtype")));
+      // The name of a type may have digits and dots.
+      const std::size_t type = std::min(rest_.find("dtype"), rest_.size());
+      require_no_arithmetic(rest_.substr(0, type));
+      require_no_arithmetic(rest_.substr(std::min(rest_.find(')', type), rest_.size())));
     } while (lines_.next(line_) && (rest_ = without_comment(line_.text), true));
     require_shape(name_, static_cast<double>(rows_), static_cast<double>(cols_), false);
     matrix_.real.resize(rows_, cols_);
@@ -78,14 +83,27 @@ class BracketReader {
 
   /// A factor, a sign or a transpose would change the matrix.
   void require_no_arithmetic(std::string_view text) const {
-    const std::size_t at =
-        std::min(text.find_first_of(depth_ == 0 && rows_ > 0 ? "*/+-'^[]0123456789.T" : "*/+-'^"), text.find("diag"));
+    const std::size_t at = std::min(
+        text.find_first_of(depth_ == 0 && rows_ > 0 ? "*/\\@+-'^[]0123456789.T" : "*/\\@+-'^"), text.find("diag"));
     if (at != std::string_view::npos)
       fail(text.substr(at), "expressions are not evaluated; write one matrix, with its entries alone.");
   }
 
+  /// np.array( leaves the matrix as it is, and inv( does not.
+  void require_only_conversions(std::string_view calls) const {
+    constexpr std::array kEndings{"array", "matrix", "tensor", "sparse", "full", "double", "dataframe", "}"};
+    for (std::size_t end = 0; (end = calls.find('(')) != std::string_view::npos; calls.remove_prefix(end + 1)) {
+      const std::string function = lowercase(trimmed(calls.substr(0, end)));
+      if (!function.empty() && function != "np.mat" &&
+          std::ranges::none_of(kEndings, [&](const char* ending) { return function.ends_with(ending); })) {
+        fail(calls, "expressions are not evaluated; write one matrix, with its entries alone.");
+      }
+    }
+  }
+
   void next_line() {
-    if (depth_ == 1 && !std::exchange(continued_, false)) end_row();
+    if (depth_ == 1 && !std::exchange(continued_, false) && !nested_) end_row();
+    row_had_commas_ = false;
     if (!lines_.next(line_)) fail(line_.text, "the matrix has no closing bracket; it may have been cut off.");
     rest_ = without_comment(line_.text);
   }
@@ -93,7 +111,7 @@ class BracketReader {
   void end_row() {
     const Index count = std::ssize(entries_) - rows_ * cols_;
     after_comma_ = false;
-    commas_.reset();
+    row_had_commas_ = std::exchange(commas_, std::nullopt).value_or(false);
     if (count == 0) return;
     if (rows_ > 0 && count != cols_) {
       fail(rest_, fmt::format("row {} has {} entries, but the first has {}; every row needs the same number.",
@@ -116,6 +134,8 @@ class BracketReader {
     }
     if (c == '[') {
       if (++depth_ > 2 || row_open) fail(rest_, "a matrix is a list of rows, with no further brackets.");
+      if (depth_ == 2 && row_had_commas_ && !after_comma_ && rows_ > 0)
+        fail(rest_, "Julia reads these lists as columns, and Python needs a comma between rows; write [1 2; 3 4].");
       nested_ = depth_ == 2;
     } else if (c == ']' || c == ';') {
       end_row();
@@ -162,6 +182,7 @@ class BracketReader {
   bool nested_ = false;
   bool continued_ = false;
   bool after_comma_ = false;
+  bool row_had_commas_ = false;
   /// Whether commas part the entries of this row, once that has shown.
   std::optional<bool> commas_;
   std::vector<std::complex<double>> entries_;

@@ -131,6 +131,7 @@ class MatElements {
   MatElements(std::string_view bytes, std::string_view name, bool big_endian)
       : bytes_(bytes, name), name_(name), big_endian_(big_endian) {}
 
+  [[nodiscard]] bool is_big_endian() const { return big_endian_; }
   [[nodiscard]] bool done() const { return at_ >= bytes_.size(); }
   [[nodiscard]] MatElements within(std::string_view data) const { return {data, name_, big_endian_}; }
 
@@ -207,8 +208,17 @@ class Version5Listing {
       whole_ = unpacked(stored_, store);
       if (whole_.empty()) continue;
       // MATLAB keeps the insides of objects in a variable without a name.
-      if (const std::string_view name = MatArray(top_.within(whole_)).name; !name.empty())
-        list(whole_, field_name("", name), 0);
+      const std::string name = field_name("", MatArray(top_.within(whole_)).name);
+      if (name.empty()) continue;
+      const std::size_t before = variables_.size();
+      try {
+        list(whole_, name, 0);
+      } catch (const InputError&) {
+        // One odd struct must not hide the other variables.
+        variables_.resize(before);
+        variables_.push_back({name, "struct that cannot be read"});
+      }
+      require_listable(file_, variables_.size(), 0);
     }
   }
   Version5Listing(const Version5Listing&) = delete;
@@ -220,7 +230,9 @@ class Version5Listing {
   [[nodiscard]] std::string_view unpacked(MatElements::Element element, std::string& store) const {
     if (element.type == kMatCompressed) {
       store = Bytes(element.data, file_).inflated(Bytes::Wrapping::zlib, kLargestMatrixFile);
-      element = top_.within(store).next();
+      // The checksum vouches for all of it, and Octave overstates the length of an object.
+      const Bytes whole(store, file_);
+      element = {whole.number(0, 4, top_.is_big_endian()), whole.slice(8, std::max<std::size_t>(store.size(), 8) - 8)};
     }
     if (element.type != kMatArray) Bytes({}, file_).fail("it holds something that is no variable");
     return element.data;

@@ -28,8 +28,10 @@ std::string with_blank_comments(std::string_view text) {
   for (Line line; lines.next(line);) {
     const std::string_view content = trimmed(line.text);
     if (content == "%{" || content == "#{") ++blocks;
-    const bool quotes = content.find("\"\"\"") != kNowhere;
-    if (quotes && content.find("\"\"\"") == content.rfind("\"\"\"")) documentation = !documentation;
+    const std::string_view fence =
+        content.starts_with("'''") || (documentation && content.ends_with("'''")) ? "'''" : R"(""")";
+    const bool quotes = content.find(fence) != kNowhere;
+    if (quotes && content.find(fence) == content.rfind(fence)) documentation = !documentation;
     std::size_t end = blocks > 0 || documentation || quotes ? 0 : line.text.size();
     char quote = 0;
     for (std::size_t at = 0; at < end; ++at) {
@@ -79,6 +81,8 @@ class ScriptScanner {
   }
 
   std::vector<Assignment> assignments;
+  /// Whether a line of numbers belongs to none of them.
+  bool has_table = false;
 
  private:
   /// Up to a semicolon, comma or line end outside brackets.
@@ -115,6 +119,8 @@ class ScriptScanner {
     } else if (printing_) {
       std::string_view& value = assignments.back().value;
       value = {value.data(), code_.data() + end};
+    } else if (resembles_number(statement)) {
+      has_table = true;
     }
   }
 
@@ -163,13 +169,32 @@ std::map<std::string_view, std::vector<std::size_t>> lines_that_set(const std::v
   return lines;
 }
 
-Variable script_variable(const Assignment& assignment, std::size_t changed_at, const std::string& file) {
+/// The first line after the assignment that mentions its variable, or the struct of that; 0 if there is none.
+std::size_t later_mention(const Assignment& assignment, std::string_view code) {
+  const std::string_view name = assignment.target.substr(0, assignment.target.find('.'));
+  const auto is_part = [&](std::size_t at) { return at < code.size() && continues_name(code[at]) && code[at] != '.'; };
+  for (std::size_t at = assignment.value.end() - code.begin(); (at = code.find(name, at)) != kNowhere; ++at) {
+    const bool other_field = name != assignment.target && code.substr(at + name.size()).starts_with('.');
+    if (!is_part(at - 1) && !is_part(at + name.size()) && !other_field)
+      return 1 + std::ranges::count(code.substr(0, at), '\n');
+  }
+  return 0;
+}
+
+Variable script_variable(const Assignment& assignment, std::size_t changed_at, std::string_view code,
+                         const std::string& file) {
   const std::string name = field_name("", assignment.target);
   const char* remedy = "run the script and save the result, since code is not evaluated";
   if (changed_at != 0) return {name, fmt::format("set again on line {}", changed_at), {}, remedy};
   if (trimmed(assignment.value) == "[]") return {name, "0×0"};
   if (!assignment.is_matrix() && !assignment.is_number()) return {name, "an expression", {}, remedy};
-  Variable variable{name, "not readable", [assignment, &file] { return read_assigned(assignment, file); }};
+  Variable variable{name, "not readable", [assignment, code, &file] {
+                      MatrixData matrix = read_assigned(assignment, file);
+                      if (const std::size_t line = assignment.printed ? 0 : later_mention(assignment, code))
+                        matrix.notes.push_back(fmt::format("{}:{}: this line may change {}, and was not run", file,
+                                                           line, excerpt(assignment.target)));
+                      return matrix;
+                    }};
   try {
     // The place in the file does not matter for the size.
     const Matrix values = read_assigned({assignment.target, assignment.value, 1, assignment.printed}, file).real;
@@ -185,8 +210,9 @@ Variable script_variable(const Assignment& assignment, std::size_t changed_at, c
 bool is_script(std::string_view text, bool asked) {
   if (text.find('=') == kNowhere) return false;
   const std::string code = with_blank_comments(text);
-  const std::vector<Assignment> found = ScriptScanner(code).assignments;
-  return (asked || found.size() > 1) && std::ranges::any_of(found, &Assignment::is_matrix);
+  const ScriptScanner found(code);
+  return (asked || (found.assignments.size() > 1 && !found.has_table)) &&
+         std::ranges::any_of(found.assignments, &Assignment::is_matrix);
 }
 
 MatrixData parse_script(std::string_view text, const Source& source) {
@@ -198,7 +224,7 @@ MatrixData parse_script(std::string_view text, const Source& source) {
   for (const Assignment& assignment : found) {
     std::vector<std::size_t>& own = lines[assignment.target];
     if (!assignment.is_plain() || own.empty()) continue;
-    variables.push_back(script_variable(assignment, own.size() > 1 ? own[1] : 0, source.file));
+    variables.push_back(script_variable(assignment, own.size() > 1 ? own[1] : 0, code, source.file));
     own.clear();
   }
   // Numbers beside one matrix leave no doubt which is meant.

@@ -29,6 +29,10 @@ std::string_view without_remarks(std::string_view line) {
   return line.substr(0, end == std::string_view::npos ? 0 : end + 1);
 }
 
+constexpr Index kMostTitles = 20;
+
+bool has_saved_index(const Line& line) { return line.text.find("Unnamed: 0") != std::string_view::npos; }
+
 bool is_word(const Cell& cell) { return !cell.text.empty() && !resembles_number(cell.text); }
 
 /// Like "1,234.5", "$1,234" or "1 234,5": a number in all but its marks, and so no label.
@@ -62,6 +66,7 @@ class TextTableReader {
     }
     if (lines_.empty())
       throw InputError(fmt::format("{}: there is no matrix in this file; write one row on each line.", name));
+    if (has_saved_index(lines_[0]) && lines_[0].text.find('\t') != std::string_view::npos) separator = '\t';
     separator_ = separator ? *separator : detect_separator(lines_);
   }
 
@@ -94,13 +99,16 @@ class TextTableReader {
 
   /// Each time that pandas reads a table and writes it again, the old row numbers become a column "Unnamed: 0".
   bool skip_saved_indices() {
-    const std::vector<Cell> top = cells(0);
+    const auto header = std::ranges::find_if(lines_, has_saved_index) - lines_.begin();
+    if (header + 1 >= std::ssize(lines_) || header > kMostTitles) return false;
+    const std::vector<Cell> top = cells(header);
     const auto is_index = [](const Cell& cell) {
       return cell.text == "Unnamed: 0" || cell.text.starts_with("Unnamed: 0.");
     };
     const Index corner = !top.empty() && top[0].text.empty() ? 1 : 0;
     const Index indices = std::find_if_not(top.begin() + corner, top.end(), is_index) - top.begin();
-    if (indices == corner || rows() < 2 || std::ssize(top) != width_) return false;
+    if (indices == corner || std::ssize(top) != width_) return false;
+    while (static_cast<Index>(first_) < header) skip("title");
     skip("header");
     labelled_ = true;
     label_columns_ = indices;

@@ -103,7 +103,9 @@ class Workbook {
     std::ranges::replace_if(
         text, [](unsigned char c) { return c < ' ' || c == '"'; }, ' ');
     // Quotes keep a word from being taken for a comment.
-    return trimmed(text).empty() ? "" : parse_complex(trimmed(text)) ? text : fmt::format("\"{}\"", text);
+    return trimmed(text).empty()                         ? ""
+           : parse_complex(trimmed(text)) || type == "e" ? text
+                                                         : fmt::format("\"{}\"", text);
   }
 
   /// "C7" is in column 3. A cell without a place follows the last one.

@@ -49,13 +49,15 @@ void bind_steps(py::module_& module) {
       "system"_a, "scheme"_a, "The strong and weak order of a scheme for this system.");
   module.def(
       "plan_steps",
-      [](py::handle system, double end_time, Scheme scheme, Real step, Real tolerance, std::optional<Index> records) {
+      [](py::handle system, double end_time, Scheme scheme, Real step, Real tolerance, std::optional<Index> records,
+         const std::optional<Vector>& initial) {
         return released(0, [&, sde = as_system(system)](const Execution& execution) {
-          return plan_steps(sde, {end_time, scheme, step, tolerance, records, execution});
+          return plan_steps(sde, {end_time, scheme, step, tolerance, records, execution, initial.value_or(Vector())});
         });
       },
       "system"_a, py::kw_only(), "end_time"_a, "scheme"_a = Scheme::splitting, "step"_a = py::none(),
-      "tolerance"_a = py::none(), "records"_a = py::none(), "The steps that a simulation would take.");
+      "tolerance"_a = py::none(), "records"_a = py::none(), "initial"_a = py::none(),
+      "The steps that a simulation would take.");
   module.def(
       "scheme_variance_error",
       [](py::handle system, const TimeGrid& grid) {

@@ -68,12 +68,13 @@ TEST(TextReader, ReadsOneMatrixHoweverItIsWritten) {
            "[-3/2 2]\n[3 1/250]",
            "-3//2 2//1\n3//1 1//250",
            "Out[1]= {{-1.5`16., 2}, {3, 4.*^-3}}",
-           "\\[ A = \\left[\\begin{array}{cc} -\\frac{3}{2} & 2 \\\\ % c\n 3 & 4 \\times 10^{-3} \\\\ "
-           "\\end{array}\\right]. \\]",
+           R"(A = \left[\begin{array}{cc} -\frac{3}{2} & 2 \\ 3 & 4 \times 10^{-3} \\ \end{array}\right]. % c)",
            "A =\n Column 1:\n -1.5\n 3\n\n Column 2:\n 2\n 0.004",
            "1.0e+03 *\n\nColumn 1\n-0.0015\n0.003\nColumn 2\n0.002\n4e-6",
            "n = 2; % A = [1]\n%{\nA = [5 6]\n%}\nA = [-1.5 2 ...\n; 3 0.004];",
            "n = 2\n-1.5 2\n3 0.004",
+           "Plant\n,Unnamed: 0,0,1\n0,0,-1.5,2\n1,1,3,0.004",
+           "\tUnnamed: 0\t0\t1\n0\t0\t-1.5\t2\n1\t1\t3\t0.004",
            "Unnamed: 0,a,b\n7,-1.5,2\n8,3,0.004",
            "x,y\n\"-1,5\",2\n\"3,0\",\"0,004\"",
            "A = [-1.5, 2\n 3, 0.004]; % A",
@@ -113,6 +114,8 @@ TEST(TextReader, SaysWhatItSkipped) {
   EXPECT_THAT(parsed("Plant\n,0,1\n0,5,6\n1,7,8").notes,
               testing::ElementsAre("f:1: skipped the title \"Plant\"", "f:2: skipped the header \",0,1\"",
                                    HasSubstr("row labels")));
+  EXPECT_THAT(parsed("A = np.array([[1, 2]])\nnp.fill_diagonal(A, 0)", "A").notes,
+              testing::ElementsAre(HasSubstr("f:2: this line may change")));
   EXPECT_THAT(parsed("0,1\n2,3").notes, testing::IsEmpty());
   EXPECT_EQ(parsed("1.5-103").real(0), 1.5e-103);
 }
@@ -156,6 +159,12 @@ TEST(TextReader, NamesTheCauseInsteadOfGuessing) {
            {"\\frac{1}{2} \\begin{pmatrix} 1 & 2 \\\\ 3 & 4 \\end{pmatrix}", "expressions"},
            {"\\begin{pmatrix} 1 & 2 \\\\ 3 & 4 \\end{pmatrix}^\\top", "expressions"},
            {"\\begin{pmatrix} 1 & 2 3 \\\\ 3 & 4 \\end{pmatrix}", "row 1, column 2"},
+           {"np.array([[1, 2], [3, 4]], dtype=float).T", "expressions"},
+           {"A = inv([1 2; 3 4]);", "expressions"},
+           {"np.array([[1, 2], [3, 4]]) @ m", "expressions"},
+           {"A = M\\[1 2; 3 4]", "expressions"},
+           {"[[1, 2] [3, 4]]", "as columns"},
+           {"gain = 2, range = [0, 1]\n1 2\n3 4", "expressions"},
            {"[1 2; 3]", "row 2 has 1 entries"},
            {"[1 2; 3 4", "no closing bracket"},
            {"[1,5 2; 3 4,5]", "decimal mark"},

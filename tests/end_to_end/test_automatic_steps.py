@@ -64,3 +64,14 @@ def test_a_step_that_keeps_the_norm_must_still_get_the_direction_right():
     moments = [ns.simulate(system, end_time=2, records=1, paths=20_000, initial=[1, 0, 0], step=step).final_covariance
                for step in (None, 0.002)]
     assert moments[0] == pytest.approx(moments[1], abs=0.02)
+
+
+@pytest.mark.parametrize("rates, noise, end", [
+    ([1, 53, 259], [[0, 0, 0.094], [0, 0, 0.063], [-0.094, -0.063, 0]], 3), ([0.1, 30], [[0, 0.05], [0, 0]], 10),
+    ([1, 100], [[0, 0.1], [-0.1, 0]], 10), ([1, 100], [[0, 1e-5], [0, 0]], 10)])
+def test_a_start_in_a_fast_mode_reaches_the_slow_ones_through_the_noise(rates, noise, end):
+    system, start = ns.LinearSde(-np.diag(rates), [noise], "ito"), np.eye(len(rates))[1]
+    steps = ns.plan_steps(system, end_time=end, initial=start).steps
+    moment = np.linalg.matrix_power(step_map(system, "splitting", end / steps), steps) @ np.kron(start, start)
+    exact = ns.exact_log_mean_square(system, end_time=end, initial=start)[-1]
+    assert np.log(np.eye(len(rates)).ravel() @ moment) == pytest.approx(exact, abs=0.2)

@@ -20,7 +20,7 @@ def test_the_estimated_curve_ends_in_proven_gains(triangular):
     for factor, verdict in ((0.9999, "unstable"), (1.0001, "stable")):
         assert ns.mean_square_abscissa(design.system(0, factor * search.critical_gain)).verdict == verdict
     system = design.system(0, search.target_gain)
-    assert -0.2001 < ns.mean_square_abscissa(system).bounds.upper <= -0.2
+    assert -0.2001 < ns.mean_square_abscissa(system).bounds[1] <= -0.2
     assert ns.search_gains(design, target=-0.2, threads=2).target_gain == search.target_gain
 
 
@@ -30,6 +30,6 @@ def test_a_cable_gets_narrow_bounds_and_a_certificate():
     drift = np.block([[0 * stiffness, np.eye(masses)], [-stiffness, 0.01 * np.eye(masses) - 1e-4 * stiffness]])
     design = ns.design_noise([drift])
     rate = ns.mean_square_abscissa(design.system(0, 1))
-    assert rate.verdict == "unstable" and rate.bounds.upper - rate.bounds.lower < 1e-6 * rate.value
+    assert rate.verdict == "unstable" and rate.bounds[1] - rate.bounds[0] < 1e-6 * rate.value
     system = design.system(0, 10)
     assert holds(system, ns.lyapunov_certificate(system))

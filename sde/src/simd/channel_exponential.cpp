@@ -53,7 +53,7 @@ ChannelExponential::ChannelExponential(const Channel& channel, double scale, dou
     into_ = PackedMatrix(basis->inverse);
     out_of_ = PackedMatrix(basis->basis);
     basis_ = basis;
-    use_rows(std::move(*basis), matrix, largest_weight);
+    use_rows(*basis, matrix, largest_weight);
   }
 }
 
@@ -77,7 +77,7 @@ void ChannelExponential::use_planes(const Channel& channel, double scale, double
   out_of_ = PackedMatrix(planes.basis);
 }
 
-void ChannelExponential::use_rows(Eigenbasis basis, const Matrix& matrix, double largest_weight) {
+void ChannelExponential::use_rows(const Eigenbasis& basis, const Matrix& matrix, double largest_weight) {
   way_ = Way::rows;
   const auto [all, rows] = rates_in(basis, matrix);
   ChannelRates acting{{}, all.pairs};

@@ -40,7 +40,7 @@ class ChannelExponential {
   enum class Way { nothing, planes, rows, factors, series };
 
   void use_planes(const Channel& channel, double scale, double largest_weight);
-  void use_rows(Eigenbasis basis, const Matrix& matrix, double largest_weight);
+  void use_rows(const Eigenbasis& basis, const Matrix& matrix, double largest_weight);
   void use_series(const Channel& channel, double scale, double largest_weight, double reach, bool general);
   /// With `less_one`, the functions are (exp(λw) − 1)/λ.
   void set_spirals(const ChannelRates& rates, double largest_weight, bool less_one);

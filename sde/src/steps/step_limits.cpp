@@ -139,6 +139,7 @@ StepLimits::StepLimits(const LinearSde& system, const SchemeRates& rates, const 
       rate_ = std::min(least, full_rate_);
       return;
     }
+    if (options.initial.size() > 0 && system.size() <= kLargestDense) find_curve(options, records);
   }
   if (options.scheme != Scheme::splitting || std::ranges::none_of(system.noise(), is_skew)) return;
   const bool small = system.size() <= kLargestDenseFlow;
@@ -177,31 +178,47 @@ void StepLimits::find_curve(const StepOptions& options, Index records) {
   const Index checked = std::min(records, kMostChecked);
   curve_ = exact_log_mean_square(without_additive(system_),
                                  {interval_ * static_cast<double>(checked), checked, {}, options.execution});
+  // A start in a fast mode may reach the slow ones only through the noise, while it lasts. The sphere does not show it.
+  const double length = options.initial.stableNorm();
+  if (options.initial.size() != system_.size() || !(length > 0 && std::isfinite(length))) return;
+  start_ = options.initial / length;
+  start_curve_ = exact_log_mean_square(without_additive(system_),
+                                       {interval_ * static_cast<double>(checked), checked, start_, options.execution});
 }
 
 double StepLimits::curve_error(double steps_per_record) const {
   // The shape is compared with that under steps that are shorter by this factor, with which no rotation keeps time.
   constexpr double kFiner = 2.7;
-  if (curve_.size() == 0 || interval_ / steps_per_record * full_rate_ <= 1) return 0;
+  // The norms weigh a weak noise lightly, but from a given start it may carry all that is left.
+  const bool resolved = interval_ / steps_per_record * full_rate_ <= 1;
+  const bool needs_start = start_.size() > 0 && definition_of(scheme_).exact_drift && !system_.has_additive();
+  if (curve_.size() == 0 || (resolved && !needs_start)) return 0;
+  const bool strict = relaxed_ && !resolved;
   const Index n = system_.size();
   const auto checked =
       static_cast<Index>(std::min(static_cast<double>(curve_.size() - 1), affordable_steps(n) / steps_per_record));
-  if (checked == 0) return relaxed_ ? +kInfinity : 0;
+  if (checked == 0) return strict ? +kInfinity : 0;
   const WorkingSystem working(system_);
   const SchemeFlow flow(working, scheme_, interval_, steps_per_record, abscissa_);
-  Vector x = packed_identity(n) / static_cast<double>(n);
-  double logarithm = 0;
-  double worst = 0;
-  for (Index record = 1; record <= checked; ++record) {
-    logarithm += flow.advance(x);
-    if (!std::isfinite(logarithm)) return kInfinity;
-    worst = std::max(worst, std::abs(logarithm - curve_(record)));
-  }
-  if (!relaxed_) return worst;
+  const auto error_from = [&](Vector moment, const Vector& exact) {
+    double sum = 0;
+    double largest = 0;
+    for (Index record = 1; record <= checked; ++record) {
+      sum += flow.advance(moment);
+      if (!std::isfinite(sum) || (strict && !std::isfinite(exact(record)))) return +kInfinity;
+      largest = std::fmax(largest, std::abs(sum - exact(record)));
+    }
+    return largest;
+  };
+  double worst = resolved ? 0 : error_from(packed_identity(n) / static_cast<double>(n), curve_);
+  if (start_.size() > 0)
+    worst = std::max(worst, error_from(pack(in_basis(start_ * start_.transpose(), working.basis)), start_curve_));
+  if (!strict || !std::isfinite(worst)) return worst;
   const SchemeFlow finer(working, scheme_, interval_, std::ceil(kFiner * steps_per_record), abscissa_);
   const Vector start = Vector::LinSpaced(n, 1, 2).cwiseSqrt().normalized();
-  Vector other = x = pack(start * start.transpose());
-  logarithm = 0;
+  Vector x = pack(start * start.transpose());
+  Vector other = x;
+  double logarithm = 0;
   for (Index record = 1; record <= (n <= kLargestDense ? checked : (checked + 3) / 4); ++record) {
     logarithm += flow.advance(x) - finer.advance(other);
     const double error = shape_weight_ * std::max((x - other).norm(), std::abs(logarithm));

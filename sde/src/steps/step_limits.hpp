@@ -16,10 +16,11 @@ class StepLimits {
   /// No automatic step is longer.
   [[nodiscard]] double longest() const { return 1 / rate_; }
 
-  /// A step that needs no check of the curve.
+  /// A step that needs no check of the curve from the sphere.
   [[nodiscard]] double resolving() const { return 1 / full_rate_; }
-  /// The largest error in log E|x|² from the unit sphere, over as many records as are quick to check. It is 0 for a
-  /// step that resolves the whole drift. If the step need not be resolving, an error in the shape of E xxᵀ counts too.
+  /// The largest error in log E|x|² from the unit sphere and from the start, over the records that are quick to check.
+  /// It is 0 for a step that resolves the whole drift. If the step need not be resolving, an error in the shape of E
+  /// xxᵀ counts too.
   [[nodiscard]] double curve_error(double steps_per_record) const;
 
  private:
@@ -36,6 +37,9 @@ class StepLimits {
   double rate_ = 0;
   /// Of the exact log E|x|²; empty if there is nothing to check, or that would take long.
   Vector curve_;
+  /// The same from the given start, if there is one, as a unit vector.
+  Vector start_;
+  Vector start_curve_;
   bool relaxed_ = false;
   /// What an error in the shape counts for, so that one of 2% is just allowed.
   double shape_weight_ = 0;

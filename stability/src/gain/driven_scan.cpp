@@ -59,7 +59,7 @@ class DrivenScan {
       const auto end = std::prev(curve_.samples().end());
       for (auto middle = std::next(curve_.samples().begin()); middle != end; ++middle) {
         const auto [left, right] = std::pair(std::prev(middle), std::next(middle));
-        const auto is_near = [&](double level) {
+        const auto is_near = [&, left = left, right = right](double level) {
           const auto height = [&](auto sample) {
             return (sample->second.value - level) / (middle->second.value - level);
           };
