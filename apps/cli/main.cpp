@@ -18,9 +18,9 @@ int run_program(int argc, const char* const* argv, Cluster& cluster) {
   // This also maps the buffers of OpenBLAS, before a large matrix takes their room.
   const int wanted = arguments.threads > 0 ? arguments.threads : detail::default_threads();
   if (const int threads = detail::affordable_threads(wanted); threads < wanted && !arguments.quiet) {
-    console.note(fmt::format("using {} of {} threads, since OpenBLAS needs a buffer for each; {}", threads, wanted,
-                             detail::has_address_limit() ? "the limit on memory leaves room for no more"
-                                                         : "more ranks can use the other cores"));
+    console.note(fmt::format(
+        "using {} of {} threads, since this OpenBLAS has buffers for no more; {}", threads, wanted,
+        detail::has_address_limit() ? "the limit on memory counts for them" : "more ranks can use the other cores"));
   }
   if (const std::string binding = binding_note(); !binding.empty()) console.note(binding);
   const std::map<std::string, decltype(&check_command)> local_commands{

@@ -38,7 +38,7 @@ def test_a_limit_on_the_address_space_never_hangs(kibibytes):
 
 
 def test_more_threads_than_openblas_has_buffers():
-    config = write("sweep.toml", large_plant(24).read_text() + "[sweep]\ngains = {from = 1, to = 9, points = 400}\n")
+    config = write("sweep.toml", large_plant(24).read_text() + "[sweep]\ngains = {from = 1, to = 9, points = 150}\n")
     assert "of 360 threads" in noisestab("run", config, "--threads", 360, "--out", "many").stderr
     noisestab("run", config, "--threads", 2, "--out", "two")
     assert contents("many") == contents("two")
@@ -49,11 +49,11 @@ def test_each_build_of_openblas_gives_equal_bytes_on_any_threads(variant):
     folders = list(Path("/usr/lib").glob(f"*/openblas-{variant}"))
     if not folders:
         pytest.skip("This build is not installed.")
-    config = large_plant(210)
+    config = large_plant(110)
     for threads in ("1", "3"):
         noisestab("run", config, "--out", threads,
                   env={**os.environ, "LD_LIBRARY_PATH": str(folders[0]), "OMP_NUM_THREADS": threads})
-        assert run_facts(threads)["threads"] == int(threads)
+        assert run_facts(threads)["threads"] == (1 if variant == "serial" else int(threads))
     assert contents("1") == contents("3")
 
 

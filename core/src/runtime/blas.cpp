@@ -40,7 +40,8 @@ int most_blas_callers() {
   constexpr const char* kKey = "MAX_THREADS=";
   constexpr int kWithoutThreads = 48;
   const char* found = std::strstr(openblas_get_config(), kKey);
-  if (found == nullptr) return kWithoutThreads;
+  // Debian's serial build hands one buffer to two callers, which spoils their results.
+  if (found == nullptr) return std::strstr(openblas_get_config(), "USE_LOCKING") != nullptr ? kWithoutThreads : 1;
   const int built_for = std::atoi(found + std::strlen(kKey));
   return std::max(built_for, kWithoutThreads - built_for);
 }

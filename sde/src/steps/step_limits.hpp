@@ -19,8 +19,8 @@ class StepLimits {
   /// A step that needs no check of the curve from the sphere.
   [[nodiscard]] double resolving() const { return 1 / full_rate_; }
   /// The largest error in log E|x|² from the unit sphere and from the start, over the records that are quick to check.
-  /// It is 0 for a step that resolves the whole drift. If the step need not be resolving, an error in the shape of E
-  /// xxᵀ counts too.
+  /// The sphere is left out for a step that resolves the whole drift. If the step need not be resolving, an error in
+  /// the shape of E xxᵀ counts too.
   [[nodiscard]] double curve_error(double steps_per_record) const;
 
  private:

@@ -111,7 +111,11 @@ class Confirmation {
 
   /// The margin lets a later analysis prove the target too.
   bool raise_until_proven(double& gain, double target) {
-    for (const double step : std::span(kDistances).subspan(planar_ != nullptr ? 1 : 0)) {
+    // Where the eigenvector proves nothing close by, the slower search finds a smaller gain, if it can be afforded.
+    constexpr Index kLargestSearchedAgain = 600;
+    const std::span<const double> steps = kDistances;
+    const std::size_t tried = design_.plants()[plant_].size() > kLargestSearchedAgain ? steps.size() - 1 : 1;
+    for (const double step : planar_ != nullptr ? steps.subspan(1, tried) : steps) {
       const double raised = gain * (1 + step);
       const double rate = rate_(raised);
       if (rate >= target) continue;
