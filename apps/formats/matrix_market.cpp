@@ -51,7 +51,8 @@ class MatrixMarketReader {
     const std::string_view word = take_word(rest_);
     std::string chosen = lowercase(word);
     if (std::ranges::find(choices, chosen) == choices.end()) {
-      fail(word, fmt::format("the banner has {} where it needs one of: {}.", excerpt(word), fmt::join(choices, ", ")));
+      fail(word, fmt::format("the banner has {} where it needs one of: {}.", excerpt(word),
+                             fmt::join(choices.begin(), choices.end(), ", ")));
     }
     return chosen;
   }

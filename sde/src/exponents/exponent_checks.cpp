@@ -75,7 +75,7 @@ double rate_of_staying(const LinearSde& given, double p) {
   const ScaledSystem scaled = scalings(given).front();
   if (given.has_drivers())
     return std::max(Excursions(scaled.system, {}, p).rare_peak() * scaled.rate_unit,
-                    given.noise().empty() ? -HUGE_VAL : rate_of_staying(averaged(given), p));
+                    given.noise().empty() ? -std::numeric_limits<double>::max() : rate_of_staying(averaged(given), p));
   const Matrix drift = scaled.system.stratonovich_drift();
   const auto rate_in = [&](const Matrix& basis) {
     const auto stretch = [&](const Matrix& a) { return in_basis(a, basis).diagonal().mean(); };
