@@ -77,7 +77,8 @@ std::optional<MatrixRecipe> TableReader::file_matrix(const toml::node& node, std
   const std::filesystem::path folder = as_typed ? "" : context_.file.parent_path();
   if (!std::filesystem::exists(folder / name, ignored)) std::ranges::replace(name, '\\', '/');
   try {
-    MatrixData data = read_matrix(folder / name);
+    const std::optional<NamedMatrices>& given = context_.in_memory;
+    MatrixData data = given && given->contains(name) ? given->at(name) : read_matrix(folder / name);
     context_.notes.insert(context_.notes.end(), data.notes.begin(), data.notes.end());
     for (const Warning& warning : data.warnings) {
       if (warning.code != "descriptor_model" || !table_.contains("mass")) context_.warnings.push_back(warning);

@@ -49,8 +49,9 @@ std::string TableReader::dotted(std::string_view key) const {
 }
 
 void TableReader::complain(const toml::node& node, std::string_view key, std::string_view message) {
-  const std::string place = is_from_file(node) ? fmt::format("{}:{}", *node.source().path, node.source().begin.line)
-                                               : std::string("command line");
+  const std::string place = context_.in_memory   ? std::string("config")
+                            : is_from_file(node) ? fmt::format("{}:{}", *node.source().path, node.source().begin.line)
+                                                 : std::string("command line");
   context_.problems.push_back(fmt::format("{}: {} {}", place, dotted(key), message));
 }
 

@@ -21,6 +21,8 @@ struct ReadingContext {
   /// At the parameters' own values. It is null until they are read, and if one has a problem.
   std::shared_ptr<Evaluator> evaluator{};
   std::vector<Warning> warnings{};
+  /// Set for a config that a program wrote, whose lines mean nothing to the user.
+  std::optional<NamedMatrices> in_memory{};
 };
 
 enum class Sign { any, nonnegative, positive };

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <map>
 #include <noisestab/core/types.hpp>
 #include <string>
 #include <vector>
@@ -41,5 +42,8 @@ struct MatrixData {
   /// What else in the file suggests that the matrix is not the drift of x′ = Ax.
   std::vector<Warning> warnings;
 };
+
+/// Matrices that a config may name as if they were files.
+using NamedMatrices = std::map<std::string, MatrixData>;
 
 }  // namespace noisestab::app

@@ -1,13 +1,14 @@
-#include "bridge.hpp"
+#include "result_class.hpp"
+#include "runtime/given_terms.hpp"
 
 namespace noisestab::python {
 namespace {
 
 template <class Form>
 void bind_form(py::module_& module, const char* name) {
-  result_class<Form>(module, name, "An orthogonal or unitary V, and V*AV for each matrix A.")
-      .def_readonly("basis", &Form::basis)
-      .def_readonly("transformed", &Form::transformed);
+  ResultClass<Form>(module, name, "An orthogonal or unitary V, and V*AV for each matrix A.")
+      .field("basis", &Form::basis)
+      .field("transformed", &Form::transformed);
 }
 
 void bind_hollow_forms(py::module_& module) {
@@ -36,11 +37,11 @@ void bind_hollow_forms(py::module_& module) {
       "a"_a, NoGil(), "V with VᵀJV = V*JV = J such that V*AV has a constant diagonal, for a Hermitian A.");
 
   const HollowSearchOptions defaults;
-  result_class<HollowSearch>(module, "HollowSearch",
-                             "The best form that a search reached, and whether that is good enough.")
-      .def_readonly("form", &HollowSearch::form)
-      .def_readonly("residual", &HollowSearch::residual)
-      .def_readonly("found", &HollowSearch::found);
+  ResultClass<HollowSearch>(module, "HollowSearch",
+                            "The best form that a search reached, and whether that is good enough.")
+      .field("form", &HollowSearch::form)
+      .field("residual", &HollowSearch::residual)
+      .field("found", &HollowSearch::found);
   module.def(
       "block_hollow_form",
       [](const std::vector<Matrix>& matrices, int starts, std::uint64_t seed, int threads) {
@@ -61,26 +62,57 @@ void bind_hollow_forms(py::module_& module) {
       "Searches for V such that VᵀAV is hollow and VBVᵀ almost hollow.");
 }
 
+JointRange restored_range(const py::dict& state) {
+  const auto matrices = state["matrices"].cast<std::vector<ComplexMatrix>>();
+  return state["is_real"].cast<bool>() ? JointRange::real(matrices.at(0).real(), matrices.at(1).real())
+                                       : JointRange::hermitian(matrices);
+}
+
+using Terms = std::vector<std::tuple<Matrix, double, Calculus>>;
+
+/// Those of the drift and of the noise, which proofs take in place of the rounded sums. Empty if those are exact.
+std::optional<std::pair<Terms, Terms>> given_terms(const LinearSde& system) {
+  const detail::GivenTerms* given = detail::GivenTerms::of(system);
+  if (given == nullptr) return std::nullopt;
+  std::pair<Terms, Terms> terms;
+  for (const auto& [matrix, factor, calculus] : given->drift) terms.first.emplace_back(matrix, factor, calculus);
+  for (const auto& [matrix, factor, calculus] : given->noise) terms.second.emplace_back(matrix, factor, calculus);
+  return terms;
+}
+
+LinearSde restored_system(const py::dict& state) {
+  LinearSde system = LinearSde(state["drift"].cast<Matrix>(), state["noise"].cast<std::vector<Matrix>>(),
+                               state["calculus"].cast<Calculus>(), as_columns(state["additive"]))
+                         .with_drivers(state["drivers"].cast<std::vector<Driver>>());
+  const auto terms = state["_terms"].cast<std::optional<std::pair<Terms, Terms>>>();
+  if (!terms) return system;
+  detail::GivenTerms given;
+  for (const auto& [matrix, factor, calculus] : terms->first) given.drift.push_back({matrix, factor, calculus});
+  for (const auto& [matrix, factor, calculus] : terms->second) given.noise.push_back({matrix, factor, calculus});
+  return std::move(given).attached_to(std::move(system));
+}
+
 void bind_joint_range(py::module_& module) {
-  result_class<RangeBoundary>(module, "RangeBoundary",
-                              "Points on the boundary, one in each row, with their outward normals.")
-      .def_readonly("points", &RangeBoundary::points)
-      .def_readonly("normals", &RangeBoundary::normals);
-  result_class<RangeVector>(module, "RangeVector",
-                            "A unit vector that attains a point, or a direction that separates it.")
-      .def_readonly("membership", &RangeVector::membership)
-      .def_readonly("vector", &RangeVector::vector)
-      .def_readonly("residual", &RangeVector::residual)
-      .def_readonly("direction", &RangeVector::direction)
-      .def_readonly("gap", &RangeVector::gap);
-  py::class_<JointRange>(module, "JointRange", "The joint numerical range of two or three matrices.")
+  ResultClass<RangeBoundary>(module, "RangeBoundary",
+                             "Points on the boundary, one in each row, with their outward normals.")
+      .field("points", &RangeBoundary::points)
+      .field("normals", &RangeBoundary::normals);
+  ResultClass<RangeVector>(module, "RangeVector",
+                           "A unit vector that attains a point, or a direction that separates it.")
+      .field("membership", &RangeVector::membership)
+      .field("vector", &RangeVector::vector)
+      .field("residual", &RangeVector::residual)
+      .field("direction", &RangeVector::direction)
+      .field("gap", &RangeVector::gap);
+  ResultClass<JointRange>(module, "JointRange", "The joint numerical range of two or three matrices.", &restored_range)
       .def_static(
           "real", [](const Matrix& a, const Matrix& b) { return JointRange::real(a, b); }, "a"_a, "b"_a,
           "Over real unit vectors.")
       .def_static("hermitian", &JointRange::hermitian, "matrices"_a, "Over complex unit vectors.")
-      .def_property_readonly("dimension", &JointRange::dimension)
-      .def_property_readonly("is_real", &JointRange::is_real)
-      .def_property_readonly("is_convex", &JointRange::is_convex)
+      .derived("dimension", &JointRange::dimension)
+      .stored("matrices", &JointRange::matrices)
+      .stored("is_real", &JointRange::is_real)
+      .derived("is_convex", &JointRange::is_convex)
       .def(
           "boundary",
           [](const JointRange& range, Index points, int threads) {
@@ -90,19 +122,23 @@ void bind_joint_range(py::module_& module) {
       .def("attain", &JointRange::attain, "point"_a, NoGil(),
            "A unit vector that attains the point, or the proof that there is none.")
       .def("neutral_vector", &JointRange::neutral_vector, NoGil(), "The same for the origin.");
-  result_class<FieldOfValues>(module, "FieldOfValues", "The values x*Ax of unit vectors, and the eigenvalues.")
-      .def_readonly("range", &FieldOfValues::range)
-      .def_readonly("eigenvalues", &FieldOfValues::eigenvalues)
-      .def_readonly("numerical_abscissa", &FieldOfValues::numerical_abscissa);
+  ResultClass<FieldOfValues>(module, "FieldOfValues", "The values x*Ax of unit vectors, and the eigenvalues.",
+                             [](const py::dict& state) {
+                               return FieldOfValues{state["range"].cast<JointRange>(), {}, 0};
+                             })
+      .field("range", &FieldOfValues::range)
+      .field("eigenvalues", &FieldOfValues::eigenvalues)
+      .field("numerical_abscissa", &FieldOfValues::numerical_abscissa);
   module.def("field_of_values", &field_of_values, "a"_a, NoGil(), "The field of values of one matrix.");
 }
 
 }  // namespace
 
 void bind_core(py::module_& module) {
-  result_class<LinearSde>(
+  ResultClass<LinearSde>(
       module, "LinearSde",
-      "dx = A x dt + Σ Nₖ x dWₖ + B dV, where B is additive. With noise, calculus is \"ito\" or \"stratonovich\".")
+      "dx = A x dt + Σ Nₖ x dWₖ + B dV, where B is additive. With noise, calculus is \"ito\" or \"stratonovich\".",
+      &restored_system)
       .def(py::init([](Matrix drift, std::vector<Matrix> noise, std::optional<Calculus> calculus, py::handle additive,
                        std::vector<Driver> drivers) {
              const Calculus chosen = calculus_for(!noise.empty(), calculus);
@@ -111,15 +147,16 @@ void bind_core(py::module_& module) {
            }),
            "drift"_a, "noise"_a = py::tuple(), "calculus"_a = py::none(), "additive"_a = py::none(),
            "drivers"_a = py::tuple())
-      .def_property_readonly("size", &LinearSde::size)
-      .def_property_readonly("drift", &LinearSde::drift)
-      .def_property_readonly("noise", &LinearSde::noise)
-      .def_property_readonly("calculus", &LinearSde::calculus)
-      .def_property_readonly("additive",
-                             [](const LinearSde& system) {
-                               return system.has_additive() ? std::optional(system.additive()) : std::nullopt;
-                             })
-      .def_property_readonly("drivers", &LinearSde::drivers, py::return_value_policy::copy)
+      .derived("size", &LinearSde::size)
+      .stored("drift", &LinearSde::drift)
+      .stored("noise", &LinearSde::noise)
+      .stored("calculus", &LinearSde::calculus)
+      .stored("additive",
+              [](const LinearSde& system) {
+                return system.has_additive() ? std::optional(system.additive()) : std::nullopt;
+              })
+      .stored("drivers", &LinearSde::drivers)
+      .stored("_terms", &given_terms)
       .def("with_drivers", &LinearSde::with_drivers, "drivers"_a,
            "The same system with these drivers in place of its own.")
       .def("ito_drift", &LinearSde::ito_drift, "The drift of the same process in the Itô sense.")

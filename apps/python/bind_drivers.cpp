@@ -1,4 +1,4 @@
-#include "bridge.hpp"
+#include "result_class.hpp"
 
 namespace noisestab::python {
 namespace {
@@ -23,29 +23,29 @@ Driver make_driver(DriverKind kind, const std::optional<Matrix>& matrix, std::ve
 }  // namespace
 
 void bind_drivers(py::module_& module) {
-  result_class<Driver>(module, "Driver",
-                       "Noise that is not white. It adds ξ(t)·matrix to the drift; the keywords are the config's keys.")
+  ResultClass<Driver>(module, "Driver",
+                      "Noise that is not white. It adds ξ(t)·matrix to the drift; the keywords are the config's keys.")
       .def(py::init(&make_driver), "kind"_a, "matrix"_a = py::none(), py::kw_only(), "matrices"_a = py::tuple(),
            "deviation"_a = 0, "correlation_time"_a = 0, "amplitude"_a = 0, "frequency"_a = 0, "phase_noise"_a = 0,
            "a"_a = py::none(), "b"_a = py::none(), "c"_a = py::none(), "d"_a = 0, "rates"_a = py::none())
-      .def_readonly("kind", &Driver::kind)
-      .def_readonly("matrices", &Driver::matrices)
-      .def_readonly("deviation", &Driver::deviation)
-      .def_readonly("correlation_time", &Driver::correlation_time)
-      .def_readonly("amplitude", &Driver::amplitude)
-      .def_readonly("frequency", &Driver::frequency)
-      .def_readonly("phase_noise", &Driver::phase_noise)
-      .def_readonly("a", &Driver::a)
-      .def_readonly("b", &Driver::b)
-      .def_readonly("c", &Driver::c)
-      .def_readonly("d", &Driver::d)
-      .def_readonly("rates", &Driver::rates);
-  result_class<StabilizerDriver>(module, "StabilizerDriver",
-                                 "A process that takes the place of a stabilizer's white noise.")
+      .field("kind", &Driver::kind)
+      .field("matrices", &Driver::matrices)
+      .field("deviation", &Driver::deviation)
+      .field("correlation_time", &Driver::correlation_time)
+      .field("amplitude", &Driver::amplitude)
+      .field("frequency", &Driver::frequency)
+      .field("phase_noise", &Driver::phase_noise)
+      .field("a", &Driver::a)
+      .field("b", &Driver::b)
+      .field("c", &Driver::c)
+      .field("d", &Driver::d)
+      .field("rates", &Driver::rates);
+  ResultClass<StabilizerDriver>(module, "StabilizerDriver",
+                                "A process that takes the place of a stabilizer's white noise.")
       .def(py::init<DriverKind, double, double>(), "kind"_a, py::kw_only(), "correlation_time"_a = 0, "frequency"_a = 0)
-      .def_readonly("kind", &StabilizerDriver::kind)
-      .def_readonly("correlation_time", &StabilizerDriver::correlation_time)
-      .def_readonly("frequency", &StabilizerDriver::frequency);
+      .field("kind", &StabilizerDriver::kind)
+      .field("correlation_time", &StabilizerDriver::correlation_time)
+      .field("frequency", &StabilizerDriver::frequency);
 }
 
 }  // namespace noisestab::python

@@ -1,11 +1,10 @@
-#include "bridge.hpp"
+#include "report/stretches.hpp"
+#include "result_class.hpp"
 
 namespace noisestab::python {
 namespace {
 
 using OptionalMatrix = std::optional<Matrix>;
-
-py::tuple as_pair(Bounds bounds) { return py::make_tuple(bounds.lower, bounds.upper); }
 
 void bind_forms(py::module_& module) {
   module.def(
@@ -17,19 +16,19 @@ void bind_forms(py::module_& module) {
   module.def(
       "with_mass", [](py::handle right_side, const Matrix& mass) { return with_mass(as_system(right_side), mass); },
       "right_side"_a, "mass"_a, "The system E dx = A x dt + Σ Nₖ x dWₖ + B dV, from its right side and E.");
-  result_class<SecondOrderChannel>(module, "SecondOrderChannel",
-                                   "What one white noise adds to the stiffness and the damping.")
+  ResultClass<SecondOrderChannel>(module, "SecondOrderChannel",
+                                  "What one white noise adds to the stiffness and the damping.")
       .def(py::init([](const OptionalMatrix& stiffness, const OptionalMatrix& damping) {
              return SecondOrderChannel{stiffness.value_or(Matrix()), damping.value_or(Matrix())};
            }),
            py::kw_only(), "stiffness"_a = py::none(), "damping"_a = py::none())
-      .def_readonly("stiffness", &SecondOrderChannel::stiffness)
-      .def_readonly("damping", &SecondOrderChannel::damping);
-  result_class<SecondOrderDriver>(module, "SecondOrderDriver",
-                                  "A Driver without matrices, and the changes that stand for them.")
+      .field("stiffness", &SecondOrderChannel::stiffness)
+      .field("damping", &SecondOrderChannel::damping);
+  ResultClass<SecondOrderDriver>(module, "SecondOrderDriver",
+                                 "A Driver without matrices, and the changes that stand for them.")
       .def(py::init<Driver, std::vector<SecondOrderChannel>>(), "driver"_a, "changes"_a)
-      .def_readonly("driver", &SecondOrderDriver::driver)
-      .def_readonly("changes", &SecondOrderDriver::changes);
+      .field("driver", &SecondOrderDriver::driver)
+      .field("changes", &SecondOrderDriver::changes);
   module.def(
       "first_order_form",
       [](const OptionalMatrix& mass, const OptionalMatrix& damping, const Matrix& stiffness,
@@ -48,9 +47,12 @@ void bind_forms(py::module_& module) {
       "with_correlation",
       [](const LinearSde& system, const Matrix& correlation) { return with_correlation(system, correlation); },
       "system"_a, "correlation"_a, NoGil(), "The same process with independent channels, where these are correlated.");
-  result_class<ReducedSystem>(module, "ReducedSystem", "A system for y = basisᵀx.")
-      .def_readonly("system", &ReducedSystem::system)
-      .def_readonly("basis", &ReducedSystem::basis);
+  ResultClass<ReducedSystem>(module, "ReducedSystem", "A system for y = basisᵀx.",
+                             [](const py::dict& state) {
+                               return ReducedSystem{state["system"].cast<LinearSde>(), {}};
+                             })
+      .field("system", &ReducedSystem::system)
+      .field("basis", &ReducedSystem::basis);
   module.def(
       "without_neutral",
       [](py::handle system, py::handle directions) {
@@ -59,12 +61,12 @@ void bind_forms(py::module_& module) {
       "system"_a, "directions"_a,
       "Factors out a vector, or the span of a matrix's columns, which every matrix must keep.");
 
-  result_class<StationaryCovariance>(module, "StationaryCovariance", "The limit of E xxᵀ, and bounds of its trace.")
-      .def_readonly("covariance", &StationaryCovariance::covariance)
-      .def_readonly("mean_square", &StationaryCovariance::mean_square)
-      .def_property_readonly("bounds", [](const StationaryCovariance& found) { return as_pair(found.bounds); })
-      .def_readonly("residual", &StationaryCovariance::residual)
-      .def_readonly("proven", &StationaryCovariance::proven);
+  ResultClass<StationaryCovariance>(module, "StationaryCovariance", "The limit of E xxᵀ, and bounds of its trace.")
+      .field("covariance", &StationaryCovariance::covariance)
+      .field("mean_square", &StationaryCovariance::mean_square)
+      .field("bounds", &StationaryCovariance::bounds)
+      .field("residual", &StationaryCovariance::residual)
+      .field("proven", &StationaryCovariance::proven);
   module.def(
       "stationary_covariance",
       [](const LinearSde& system) {
@@ -96,45 +98,66 @@ auto field_of(const Pick& pick) {
   };
 }
 
+using StoredPoint = std::tuple<double, double, double, Bounds, Verdict, bool, bool, bool>;
+
+std::vector<StoredPoint> stored_points(const StabilityChart& chart) {
+  std::vector<StoredPoint> points;
+  points.reserve(chart.points.size());
+  for (const auto& [x, y, rate, defined, sampled] : chart.points)
+    points.emplace_back(x, y, rate.value, rate.bounds, rate.verdict, rate.proven, defined, sampled);
+  return points;
+}
+
+void restore_points(StabilityChart& chart, const py::object& points) {
+  for (const auto& [x, y, value, bounds, verdict, proven, defined, sampled] : points.cast<std::vector<StoredPoint>>())
+    chart.points.push_back({x, y, {value, bounds, verdict, proven}, defined, sampled});
+}
+
+/// A row for each point.
+std::vector<Matrix> boundary_curves(const StabilityChart& chart) {
+  std::vector<Matrix> curves;
+  for (const std::vector<BoundaryPoint>& curve : chart.boundary) {
+    Matrix& rows = curves.emplace_back(std::ssize(curve), 2);
+    for (Index k = 0; k < rows.rows(); ++k) std::tie(rows(k, 0), rows(k, 1)) = std::pair(curve[k].x, curve[k].y);
+  }
+  return curves;
+}
+
+void restore_boundary(StabilityChart& chart, const py::object& curves) {
+  for (const Matrix& rows : curves.cast<std::vector<Matrix>>()) {
+    std::vector<BoundaryPoint>& curve = chart.boundary.emplace_back();
+    for (Index k = 0; k < rows.rows(); ++k) curve.push_back({rows(k, 0), rows(k, 1)});
+  }
+}
+
 void bind_charts(py::module_& module) {
   const ChartOptions defaults;
-  result_class<ChartAxis>(module, "ChartAxis", "Evenly spaced values of a parameter, both ends among them.")
+  ResultClass<ChartAxis>(module, "ChartAxis", "Evenly spaced values of a parameter, both ends among them.")
       .def(py::init<double, double, Index, bool>(), "start"_a, "stop"_a, "points"_a = defaults.x.points,
            "logarithmic"_a = false)
-      .def_readonly("start", &ChartAxis::from)
-      .def_readonly("stop", &ChartAxis::to)
-      .def_readonly("points", &ChartAxis::points)
-      .def_readonly("logarithmic", &ChartAxis::logarithmic);
-  result_class<ChartCrossing>(module, "ChartCrossing", "Where the rate begins or ceases to be positive.")
-      .def_readonly("value", &ChartCrossing::value)
-      .def_readonly("stabilizes", &ChartCrossing::stabilizes)
-      .def_property_readonly("bounds", [](const ChartCrossing& crossing) { return as_pair(crossing.bounds); });
-  result_class<StabilityChart>(module, "StabilityChart",
-                               "Arrays with a row for each y, as pyplot.contourf takes them, and the boundary.")
-      .def_property_readonly("x", field_of([](const ChartPoint& point) { return point.x; }))
-      .def_property_readonly("y", field_of([](const ChartPoint& point) { return point.y; }))
-      .def_property_readonly("rate", field_of([](const ChartPoint& point) { return point.rate.value; }))
-      .def_property_readonly("lower", field_of([](const ChartPoint& point) { return point.rate.bounds.lower; }))
-      .def_property_readonly("upper", field_of([](const ChartPoint& point) { return point.rate.bounds.upper; }))
-      .def_property_readonly("verdict", field_of([](const ChartPoint& point) {
-                               return point.defined ? app::name_of(point.rate.verdict) : "undefined";
-                             }))
-      .def_property_readonly("proven",
-                             field_of([](const ChartPoint& point) { return point.defined && point.rate.proven; }))
-      .def_property_readonly("sampled", field_of([](const ChartPoint& point) { return point.sampled; }))
-      .def_property_readonly("boundary",
-                             [](const StabilityChart& chart) {
-                               std::vector<Matrix> curves;
-                               for (const std::vector<BoundaryPoint>& curve : chart.boundary) {
-                                 Matrix& rows = curves.emplace_back(std::ssize(curve), 2);
-                                 for (Index k = 0; k < rows.rows(); ++k)
-                                   std::tie(rows(k, 0), rows(k, 1)) = std::pair(curve[k].x, curve[k].y);
-                               }
-                               return curves;
-                             })
-      .def_readonly("crossings", &StabilityChart::crossings)
-      .def_readonly("rough_places", &StabilityChart::rough_places)
-      .def_readonly("undefined_reason", &StabilityChart::undefined_reason);
+      .field("start", &ChartAxis::from)
+      .field("stop", &ChartAxis::to)
+      .field("points", &ChartAxis::points)
+      .field("logarithmic", &ChartAxis::logarithmic);
+  ResultClass<ChartCrossing>(module, "ChartCrossing", "Where the rate begins or ceases to be positive.")
+      .field("value", &ChartCrossing::value)
+      .field("stabilizes", &ChartCrossing::stabilizes)
+      .field("bounds", &ChartCrossing::bounds);
+  ResultClass<StabilityChart>(module, "StabilityChart",
+                              "Arrays with a row for each y, as pyplot.contourf takes them, and the boundary.")
+      .derived("x", field_of([](const ChartPoint& point) { return point.x; }))
+      .derived("y", field_of([](const ChartPoint& point) { return point.y; }))
+      .derived("rate", field_of([](const ChartPoint& point) { return point.rate.value; }))
+      .derived("lower", field_of([](const ChartPoint& point) { return point.rate.bounds.lower; }))
+      .derived("upper", field_of([](const ChartPoint& point) { return point.rate.bounds.upper; }))
+      .derived("verdict", field_of(&app::verdict_name))
+      .derived("proven", field_of([](const ChartPoint& point) { return point.defined && point.rate.proven; }))
+      .derived("sampled", field_of([](const ChartPoint& point) { return point.sampled; }))
+      .stored("_points", &stored_points, &restore_points)
+      .stored("boundary", &boundary_curves, &restore_boundary)
+      .field("crossings", &StabilityChart::crossings)
+      .field("rough_places", &StabilityChart::rough_places)
+      .field("undefined_reason", &StabilityChart::undefined_reason);
   module.def(
       "stability_chart",
       [](const py::function& family, const ChartAxis& x, const std::optional<ChartAxis>& y, ChartQuantity quantity,

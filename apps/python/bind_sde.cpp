@@ -1,4 +1,4 @@
-#include "bridge.hpp"
+#include "result_class.hpp"
 #include "runtime/planned_runs.hpp"
 
 namespace noisestab::python {
@@ -7,10 +7,21 @@ namespace {
 using Real = std::optional<double>;
 
 /// A record array, so that both records.time and records[k].time work.
-template <class Record>
-py::object record_array(const std::vector<Record>& records) {
-  return py::array_t<Record>({records.size()}, {sizeof(Record)}, records.data())
+template <class Run>
+py::object record_array(const Run& run) {
+  using Record = typename decltype(run.records)::value_type;
+  return py::array_t<Record>({run.records.size()}, {sizeof(Record)}, run.records.data())
       .attr("view")(py::module_::import("numpy").attr("recarray"));
+}
+
+/// Column by column, since a later release may have more of them.
+template <class Run>
+void restore_records(Run& run, const py::object& stored) {
+  using Record = typename decltype(run.records)::value_type;
+  run.records.resize(py::len(stored));
+  const py::array_t<Record> columns(record_array(run));
+  for (const py::handle name : stored.attr("dtype").attr("names")) columns[name] = stored[name];
+  std::copy_n(columns.data(), run.records.size(), run.records.begin());
 }
 
 void warn_of_step(const TimeGrid& grid) {
@@ -22,21 +33,21 @@ void warn_of_step(const TimeGrid& grid) {
 }
 
 void bind_steps(py::module_& module) {
-  result_class<SchemeOrder>(module, "SchemeOrder", "The orders of convergence that hold for a system.")
-      .def_readonly("strong", &SchemeOrder::strong)
-      .def_readonly("weak", &SchemeOrder::weak)
-      .def_readonly("channels_commute", &SchemeOrder::channels_commute);
-  result_class<TimeGrid>(module, "TimeGrid",
-                         "The steps of a simulation, with the growth rate of E|x|² that they give and the true one.")
-      .def_readonly("end_time", &TimeGrid::end_time)
-      .def_readonly("scheme", &TimeGrid::scheme)
-      .def_readonly("step", &TimeGrid::step)
-      .def_readonly("steps", &TimeGrid::steps)
-      .def_readonly("records", &TimeGrid::records)
-      .def_readonly("scheme_abscissa", &TimeGrid::scheme_abscissa)
-      .def_readonly("mean_square_abscissa", &TimeGrid::mean_square_abscissa)
-      .def_readonly("step_too_large", &TimeGrid::step_too_large)
-      .def_readonly("order", &TimeGrid::order);
+  ResultClass<SchemeOrder>(module, "SchemeOrder", "The orders of convergence that hold for a system.")
+      .field("strong", &SchemeOrder::strong)
+      .field("weak", &SchemeOrder::weak)
+      .field("channels_commute", &SchemeOrder::channels_commute);
+  ResultClass<TimeGrid>(module, "TimeGrid",
+                        "The steps of a simulation, with the growth rate of E|x|² that they give and the true one.")
+      .field("end_time", &TimeGrid::end_time)
+      .field("scheme", &TimeGrid::scheme)
+      .field("step", &TimeGrid::step)
+      .field("steps", &TimeGrid::steps)
+      .field("records", &TimeGrid::records)
+      .field("scheme_abscissa", &TimeGrid::scheme_abscissa)
+      .field("mean_square_abscissa", &TimeGrid::mean_square_abscissa)
+      .field("step_too_large", &TimeGrid::step_too_large)
+      .field("order", &TimeGrid::order);
   module.def(
       "scheme_abscissa",
       [](py::handle system, Scheme scheme, double step) {
@@ -70,20 +81,20 @@ void bind_steps(py::module_& module) {
 void bind_ensembles(py::module_& module) {
   PYBIND11_NUMPY_DTYPE(EnsembleRecord, time, log_mean_square, exact_log_mean_square, relative_stderr, effective_paths,
                        mean_log_norm, std_log_norm, log_norm_q05, log_norm_q50, log_norm_q95, quantile_error);
-  result_class<SamplePath>(module, "SamplePath", "One path at every record; states has one column for each.")
-      .def_readonly("index", &SamplePath::index)
-      .def_readonly("log_norm", &SamplePath::log_norm)
-      .def_readonly("states", &SamplePath::states);
-  result_class<Ensemble>(module, "Ensemble", "Statistics of simulated paths. records is a NumPy record array.")
-      .def_readonly("grid", &Ensemble::grid)
-      .def_property_readonly("records", [](const Ensemble& ensemble) { return record_array(ensemble.records); })
-      .def_readonly("final_mean", &Ensemble::final_mean)
-      .def_readonly("final_covariance", &Ensemble::final_covariance)
-      .def_readonly("paths", &Ensemble::paths)
-      .def_readonly("heavy_tail", &Ensemble::heavy_tail)
-      .def_readonly("exact_error", &Ensemble::exact_error)
-      .def_readonly("exact_unavailable", &Ensemble::exact_unavailable)
-      .def_readonly("variance_error", &Ensemble::variance_error);
+  ResultClass<SamplePath>(module, "SamplePath", "One path at every record; states has one column for each.")
+      .field("index", &SamplePath::index)
+      .field("log_norm", &SamplePath::log_norm)
+      .field("states", &SamplePath::states);
+  ResultClass<Ensemble>(module, "Ensemble", "Statistics of simulated paths. records is a NumPy record array.")
+      .field("grid", &Ensemble::grid)
+      .stored("records", &record_array<Ensemble>, &restore_records<Ensemble>)
+      .field("final_mean", &Ensemble::final_mean)
+      .field("final_covariance", &Ensemble::final_covariance)
+      .field("paths", &Ensemble::paths)
+      .field("heavy_tail", &Ensemble::heavy_tail)
+      .field("exact_error", &Ensemble::exact_error)
+      .field("exact_unavailable", &Ensemble::exact_unavailable)
+      .field("variance_error", &Ensemble::variance_error);
   const EnsembleOptions defaults;
   module.def(
       "simulate",
@@ -112,21 +123,21 @@ void bind_ensembles(py::module_& module) {
 }
 
 void bind_exponents(py::module_& module) {
-  result_class<MomentExponent>(module, "MomentExponent", "The growth rate of E|x|^p.")
-      .def_readonly("p", &MomentExponent::p)
-      .def_readonly("rate", &MomentExponent::rate)
-      .def_readonly("standard_error", &MomentExponent::standard_error)
-      .def_readonly("reliable", &MomentExponent::reliable)
-      .def_readonly("corrected", &MomentExponent::corrected);
-  result_class<LyapunovSpectrum>(module, "LyapunovSpectrum", "Lyapunov and moment exponents, with standard errors.")
-      .def_readonly("grid", &LyapunovSpectrum::grid)
-      .def_readonly("exponents", &LyapunovSpectrum::exponents)
-      .def_readonly("standard_errors", &LyapunovSpectrum::standard_errors)
-      .def_readonly("moments", &LyapunovSpectrum::moments)
-      .def_readonly("settled", &LyapunovSpectrum::settled)
-      .def_readonly("verdict", &LyapunovSpectrum::verdict)
-      .def_readonly("sampled", &LyapunovSpectrum::sampled)
-      .def_readonly("corrected", &LyapunovSpectrum::corrected);
+  ResultClass<MomentExponent>(module, "MomentExponent", "The growth rate of E|x|^p.")
+      .field("p", &MomentExponent::p)
+      .field("rate", &MomentExponent::rate)
+      .field("standard_error", &MomentExponent::standard_error)
+      .field("reliable", &MomentExponent::reliable)
+      .field("corrected", &MomentExponent::corrected);
+  ResultClass<LyapunovSpectrum>(module, "LyapunovSpectrum", "Lyapunov and moment exponents, with standard errors.")
+      .field("grid", &LyapunovSpectrum::grid)
+      .field("exponents", &LyapunovSpectrum::exponents)
+      .field("standard_errors", &LyapunovSpectrum::standard_errors)
+      .field("moments", &LyapunovSpectrum::moments)
+      .field("settled", &LyapunovSpectrum::settled)
+      .field("verdict", &LyapunovSpectrum::verdict)
+      .field("sampled", &LyapunovSpectrum::sampled)
+      .field("corrected", &LyapunovSpectrum::corrected);
   const LyapunovOptions defaults;
   module.def(
       "lyapunov_exponents",
@@ -152,13 +163,13 @@ void bind_exponents(py::module_& module) {
 
 void bind_adaptive_gain(py::module_& module) {
   PYBIND11_NUMPY_DTYPE(AdaptiveRecord, time, gain, log_norm, gain_q05, gain_q95);
-  result_class<AdaptiveRun>(module, "AdaptiveRun", "A gain that tunes itself. Under noise the records hold medians.")
-      .def_property_readonly("records", [](const AdaptiveRun& run) { return record_array(run.records); })
-      .def_readonly("final_gain", &AdaptiveRun::final_gain)
-      .def_readonly("final_gain_percentiles", &AdaptiveRun::final_gain_percentiles)
-      .def_readonly("settled_fraction", &AdaptiveRun::settled_fraction)
-      .def_readonly("settled", &AdaptiveRun::settled)
-      .def_readonly("stable_fraction", &AdaptiveRun::stable_fraction);
+  ResultClass<AdaptiveRun>(module, "AdaptiveRun", "A gain that tunes itself. Under noise the records hold medians.")
+      .stored("records", &record_array<AdaptiveRun>, &restore_records<AdaptiveRun>)
+      .field("final_gain", &AdaptiveRun::final_gain)
+      .field("final_gain_percentiles", &AdaptiveRun::final_gain_percentiles)
+      .field("settled_fraction", &AdaptiveRun::settled_fraction)
+      .field("settled", &AdaptiveRun::settled)
+      .field("stable_fraction", &AdaptiveRun::stable_fraction);
   const AdaptiveOptions defaults;
   module.def(
       "adapt_gain",

@@ -1,18 +1,17 @@
-#include "bridge.hpp"
+#include "result_class.hpp"
 
 namespace noisestab::python {
 namespace {
 
 void bind_abscissae(py::module_& module) {
   const double tolerance = AbscissaOptions{}.tolerance;
-  result_class<Abscissa>(
+  ResultClass<Abscissa>(
       module, "Abscissa",
       "A growth rate, with bounds (lower, upper), whether they are proven, and the verdict that they give.")
-      .def_readonly("value", &Abscissa::value)
-      .def_property_readonly("bounds",
-                             [](const Abscissa& found) { return std::pair(found.bounds.lower, found.bounds.upper); })
-      .def_readonly("verdict", &Abscissa::verdict)
-      .def_readonly("proven", &Abscissa::proven);
+      .field("value", &Abscissa::value)
+      .field("bounds", &Abscissa::bounds)
+      .field("verdict", &Abscissa::verdict)
+      .field("proven", &Abscissa::proven);
   module.def(
       "mean_square_abscissa",
       [](py::handle system, double relative) {
@@ -41,11 +40,11 @@ void bind_abscissae(py::module_& module) {
       },
       "system"_a, "Under chains and telegraph noise, such an X for each mode; or an empty list.");
 
-  result_class<SecondMomentCurve>(module, "SecondMomentCurve",
-                                  "log E|x(t)|² with estimated errors; NaN where they exceed 1e-6.")
-      .def_readonly("log_mean_square", &SecondMomentCurve::log_mean_square)
-      .def_readonly("errors", &SecondMomentCurve::errors)
-      .def_readonly("unavailable", &SecondMomentCurve::unavailable);
+  ResultClass<SecondMomentCurve>(module, "SecondMomentCurve",
+                                 "log E|x(t)|² with estimated errors; NaN where they exceed 1e-6.")
+      .field("log_mean_square", &SecondMomentCurve::log_mean_square)
+      .field("errors", &SecondMomentCurve::errors)
+      .field("unavailable", &SecondMomentCurve::unavailable);
   const auto curve = [](py::handle system, double end_time, Index records, const std::optional<Vector>& initial) {
     SecondMomentCurve found = released(0, [&, sde = as_system(system)](const Execution& execution) {
       return exact_second_moment(sde, {end_time, records, initial.value_or(Vector()), execution});
@@ -65,10 +64,10 @@ void bind_abscissae(py::module_& module) {
       "system"_a, py::kw_only(), "end_time"_a, "records"_a = SecondMomentOptions{}.records, "initial"_a = py::none(),
       "The logarithms of exact_second_moment alone.");
 
-  result_class<SweepPoint>(module, "SweepPoint", "Both abscissae at one gain.")
-      .def_readonly("gain", &SweepPoint::gain)
-      .def_readonly("drift", &SweepPoint::drift)
-      .def_readonly("mean_square", &SweepPoint::mean_square);
+  ResultClass<SweepPoint>(module, "SweepPoint", "Both abscissae at one gain.")
+      .field("gain", &SweepPoint::gain)
+      .field("drift", &SweepPoint::drift)
+      .field("mean_square", &SweepPoint::mean_square);
   module.def(
       "sweep",
       [](const Design& design, const std::vector<double>& gains, double relative, int threads) {
@@ -80,20 +79,32 @@ void bind_abscissae(py::module_& module) {
       "The abscissae of every plant at every gain, indexed [plant][gain].");
 }
 
+Design restored_design(const py::dict& state) {
+  const Design design(state["plants"].cast<std::vector<LinearSde>>(), state["kind"].cast<StabilizerKind>(),
+                      state["matrices"].cast<std::vector<Matrix>>());
+  return state["driver"].is_none() ? design : design.with_driver(state["driver"].cast<StabilizerDriver>());
+}
+
+template <class Result>
+Result from_design(const py::dict& state) {
+  return {state["design"].cast<Design>()};
+}
+
 void bind_designs(py::module_& module) {
-  result_class<Design>(
+  ResultClass<Design>(
       module, "Design",
-      "Plants and the stabilizer that they share, as \"noise\" or \"rotation\", with the gain left open.")
+      "Plants and the stabilizer that they share, as \"noise\" or \"rotation\", with the gain left open.",
+      &restored_design)
       .def(py::init([](const py::iterable& plants, StabilizerKind kind, std::vector<Matrix> matrices) {
              return Design(as_systems(plants), kind, std::move(matrices));
            }),
            "plants"_a, "kind"_a, "matrices"_a)
-      .def_property_readonly("plants", &Design::plants, py::return_value_policy::copy)
-      .def_property_readonly("kind", &Design::kind)
-      .def_property_readonly("matrices", &Design::matrices)
-      .def_property_readonly("is_skew", &Design::is_skew)
-      .def_property_readonly("rank", &Design::rank)
-      .def_property_readonly("driver", &Design::driver, py::return_value_policy::copy)
+      .stored("plants", &Design::plants)
+      .stored("kind", &Design::kind)
+      .stored("matrices", &Design::matrices)
+      .derived("is_skew", &Design::is_skew)
+      .derived("rank", &Design::rank)
+      .stored("driver", &Design::driver)
       .def("with_driver", &Design::with_driver, "driver"_a, "The same M, applied through a StabilizerDriver.")
       .def("system", &Design::system, "plant"_a, "gain"_a, "A plant, counted from 0, with the stabilizer at this gain.")
       .def("norm", &Design::norm, "gain"_a, "The Frobenius norm of gain·M.");
@@ -119,11 +130,12 @@ void bind_designs(py::module_& module) {
       "default_target", [](const py::iterable& plants) { return default_target(as_systems(plants)); }, "plants"_a,
       "Half of the largest 2·trace/n.");
 
-  result_class<OptimizedDesign>(module, "OptimizedDesign",
-                                "A design, the gain that it needs, and the norm that the start needed.")
-      .def_readonly("design", &OptimizedDesign::design)
-      .def_readonly("gain", &OptimizedDesign::gain)
-      .def_readonly("start_norm", &OptimizedDesign::start_norm);
+  ResultClass<OptimizedDesign>(module, "OptimizedDesign",
+                               "A design, the gain that it needs, and the norm that the start needed.",
+                               &from_design<OptimizedDesign>)
+      .field("design", &OptimizedDesign::design)
+      .field("gain", &OptimizedDesign::gain)
+      .field("start_norm", &OptimizedDesign::start_norm);
   module.def(
       "optimize_design",
       [](const Design& start, std::optional<double> target, Structure structure, std::optional<int> starts,
@@ -138,20 +150,23 @@ void bind_designs(py::module_& module) {
 }
 
 void bind_least_designs(py::module_& module) {
-  result_class<ModalDesign>(module, "ModalDesign",
-                            "A design on a few modes, with M of norm 1, the gain at which it is proven to reach the "
-                            "target, and each eigenvalue's group, or -1.")
-      .def_readonly("design", &ModalDesign::design)
-      .def_readonly("gain", &ModalDesign::gain)
-      .def_readonly("target", &ModalDesign::target)
-      .def_readonly("aim", &ModalDesign::aim)
-      .def_property_readonly("certificate",
-                             [](const ModalDesign& found) {
-                               return found.certificate.size() > 0 ? std::optional(found.certificate) : std::nullopt;
-                             })
-      .def_readonly("eigenvalues", &ModalDesign::eigenvalues)
-      .def_readonly("groups", &ModalDesign::groups)
-      .def_readonly("guide_norm", &ModalDesign::guide_norm);
+  ResultClass<ModalDesign>(module, "ModalDesign",
+                           "A design on a few modes, with M of norm 1, the gain at which it is proven to reach the "
+                           "target, and each eigenvalue's group, or -1.",
+                           &from_design<ModalDesign>)
+      .field("design", &ModalDesign::design)
+      .field("gain", &ModalDesign::gain)
+      .field("target", &ModalDesign::target)
+      .field("aim", &ModalDesign::aim)
+      .stored(
+          "certificate",
+          [](const ModalDesign& found) {
+            return found.certificate.size() > 0 ? std::optional(found.certificate) : std::nullopt;
+          },
+          [](ModalDesign& found, const py::object& value) { found.certificate = as_columns(value); })
+      .field("eigenvalues", &ModalDesign::eigenvalues)
+      .field("groups", &ModalDesign::groups)
+      .field("guide_norm", &ModalDesign::guide_norm);
   module.def(
       "design_modal",
       [](py::handle plant, StabilizerKind kind, std::optional<double> target, std::uint64_t seed, int threads) {
@@ -166,17 +181,18 @@ void bind_least_designs(py::module_& module) {
       "default_modal_target", [](py::handle plant) { return default_modal_target(as_system(plant)); }, "plant"_a,
       "Minus the plant's own mean-square abscissa, but no lower than default_target.");
 
-  result_class<CouplingDesign>(
+  ResultClass<CouplingDesign>(
       module, "CouplingDesign",
       "The best combination of the couplings, with M of norm 1. Unless it is `found`, it misses "
-      "the target; `out_of_reach` then names a plant for which that is proven inevitable.")
-      .def_readonly("design", &CouplingDesign::design)
-      .def_readonly("weights", &CouplingDesign::weights)
-      .def_readonly("target", &CouplingDesign::target)
-      .def_readonly("found", &CouplingDesign::found)
-      .def_readonly("gain", &CouplingDesign::gain)
-      .def_readonly("abscissa", &CouplingDesign::abscissa)
-      .def_readonly("out_of_reach", &CouplingDesign::out_of_reach);
+      "the target; `out_of_reach` then names a plant for which that is proven inevitable.",
+      &from_design<CouplingDesign>)
+      .field("design", &CouplingDesign::design)
+      .field("weights", &CouplingDesign::weights)
+      .field("target", &CouplingDesign::target)
+      .field("found", &CouplingDesign::found)
+      .field("gain", &CouplingDesign::gain)
+      .field("abscissa", &CouplingDesign::abscissa)
+      .field("out_of_reach", &CouplingDesign::out_of_reach);
   module.def(
       "design_couplings",
       [](const py::iterable& plants, StabilizerKind kind, const std::vector<Matrix>& couplings,
@@ -191,27 +207,27 @@ void bind_least_designs(py::module_& module) {
 }
 
 void bind_gains(py::module_& module) {
-  result_class<Crossing>(module, "Crossing", "A gain at which the mean-square abscissa passes zero.")
-      .def_readonly("gain", &Crossing::gain)
-      .def_readonly("stabilizes", &Crossing::stabilizes);
-  result_class<GainInterval>(module, "GainInterval", "Gains that are all proven to have one verdict.")
-      .def_readonly("from_gain", &GainInterval::from)
-      .def_readonly("to_gain", &GainInterval::to)
-      .def_readonly("stable", &GainInterval::stable);
-  result_class<PlantGains>(module, "PlantGains", "Every crossing of one plant, and the last.")
-      .def_readonly("crossings", &PlantGains::crossings)
-      .def_readonly("critical_gain", &PlantGains::critical_gain)
-      .def_readonly("searched_from", &PlantGains::searched_from)
-      .def_readonly("complete", &PlantGains::complete)
-      .def_readonly("searched_to", &PlantGains::searched_to)
-      .def_readonly("proven", &PlantGains::proven);
-  result_class<GainSearch>(module, "GainSearch", "What following the abscissae over all gains showed.")
-      .def_readonly("plants", &GainSearch::plants)
-      .def_readonly("critical_gain", &GainSearch::critical_gain)
-      .def_readonly("target_gain", &GainSearch::target_gain)
-      .def_readonly("best_gain", &GainSearch::best_gain)
-      .def_readonly("best_abscissa", &GainSearch::best_abscissa)
-      .def_readonly("conclusive", &GainSearch::conclusive);
+  ResultClass<Crossing>(module, "Crossing", "A gain at which the mean-square abscissa passes zero.")
+      .field("gain", &Crossing::gain)
+      .field("stabilizes", &Crossing::stabilizes);
+  ResultClass<GainInterval>(module, "GainInterval", "Gains that are all proven to have one verdict.")
+      .field("from_gain", &GainInterval::from)
+      .field("to_gain", &GainInterval::to)
+      .field("stable", &GainInterval::stable);
+  ResultClass<PlantGains>(module, "PlantGains", "Every crossing of one plant, and the last.")
+      .field("crossings", &PlantGains::crossings)
+      .field("critical_gain", &PlantGains::critical_gain)
+      .field("searched_from", &PlantGains::searched_from)
+      .field("complete", &PlantGains::complete)
+      .field("searched_to", &PlantGains::searched_to)
+      .field("proven", &PlantGains::proven);
+  ResultClass<GainSearch>(module, "GainSearch", "What following the abscissae over all gains showed.")
+      .field("plants", &GainSearch::plants)
+      .field("critical_gain", &GainSearch::critical_gain)
+      .field("target_gain", &GainSearch::target_gain)
+      .field("best_gain", &GainSearch::best_gain)
+      .field("best_abscissa", &GainSearch::best_abscissa)
+      .field("conclusive", &GainSearch::conclusive);
   module.def(
       "search_gains",
       [](const Design& design, std::optional<double> target, const std::vector<double>& extra_gains, int threads) {

@@ -46,6 +46,20 @@ struct type_caster<noisestab::Dense<Scalar, Cols>> {
   }
 };
 
+template <>
+struct type_caster<noisestab::Bounds> {
+  PYBIND11_TYPE_CASTER(noisestab::Bounds, const_name("tuple[float, float]"));
+
+  bool load(handle source, bool /*convert*/) {
+    std::tie(value.lower, value.upper) = source.cast<std::pair<double, double>>();
+    return true;
+  }
+
+  static handle cast(noisestab::Bounds bounds, return_value_policy /*policy*/, handle /*parent*/) {
+    return make_tuple(bounds.lower, bounds.upper).release();
+  }
+};
+
 template <class Enum>
 struct WordCaster {
   PYBIND11_TYPE_CASTER(Enum, const_name("str"));
@@ -139,20 +153,6 @@ inline Matrix as_columns(py::handle object) {
 
 inline void warn(const std::string& message) {
   if (PyErr_WarnEx(PyExc_RuntimeWarning, message.c_str(), 1) != 0) throw py::error_already_set();
-}
-
-/// A class of results, which prints its fields.
-template <class Result>
-py::class_<Result> result_class(py::module_& module, const char* name, const char* doc) {
-  return py::class_<Result>(module, name, doc).def("__repr__", [name](const py::object& self) {
-    std::vector<std::string> fields;
-    for (const auto& [key, member] : py::dict(py::type::of(self).attr("__dict__"))) {
-      if (!PyObject_TypeCheck(member.ptr(), &PyProperty_Type)) continue;
-      const std::string text = py::repr(self.attr(key));
-      fields.push_back(fmt::format("{}={}", std::string(py::str(key)), text.size() <= 200 ? text : "..."));
-    }
-    return fmt::format("{}({})", name, fmt::join(fields, ", "));
-  });
 }
 
 void bind_drivers(py::module_& module);

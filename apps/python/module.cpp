@@ -1,6 +1,8 @@
 #include <pybind11/stl/filesystem.h>
 
 #include "bridge.hpp"
+#include "config_text.hpp"
+#include "formats/matrix_file.hpp"
 #include "runtime/parallel.hpp"
 #include "study/driver.hpp"
 
@@ -20,8 +22,11 @@ void require_matching_numpy() {
       PYBIND11_VERSION_MAJOR, PYBIND11_VERSION_MINOR, version));
 }
 
-py::object run_config(const Path& file, const std::vector<std::string>& settings, const std::optional<Path>& out,
+py::object run_config(py::handle config, const std::vector<std::string>& settings, const std::optional<Path>& out,
                       int threads) {
+  std::optional<ConfigText> text;
+  if (py::isinstance(config, py::module_::import("collections.abc").attr("Mapping"))) text = config_text(config);
+  const Path file = text ? "config" : py::module_::import("os").attr("fspath")(config).cast<Path>();
   std::vector<std::string> messages;
   const std::string summary = released(threads, [&](const Execution& execution) {
     const int threads_used = detail::thread_count(execution);
@@ -31,13 +36,21 @@ py::object run_config(const Path& file, const std::vector<std::string>& settings
                                   .inform = [](const std::string& /*line*/) {},
                                   .warn = keep,
                                   .facts = [&] { return app::RunFacts{.threads = threads_used}; }};
-    app::Study study = app::load_study(file, settings);
+    app::Study study = text ? app::study_in_memory(std::move(text->toml), std::move(text->matrices), settings)
+                            : app::load_study(file, settings);
     app::admit(study, threads_used, front_end);
     app::OutputFolder folder(out.value_or("results" / file.stem()));
     return app::run_study(std::move(study), folder, "mtx", front_end).json;
   });
   for (const std::string& message : messages) warn(message);
   return py::module_::import("json").attr("loads")(summary);
+}
+
+py::object read_matrix(const Path& source) {
+  const app::MatrixData data = released(0, [&](const Execution& /*execution*/) { return app::read_matrix(source); });
+  for (const std::string& note : data.notes) warn(note);
+  for (const app::Warning& warning : data.warnings) warn(warning.message);
+  return data.is_complex() ? py::cast(data.complex()) : py::cast(data.real);
 }
 
 }  // namespace
@@ -60,5 +73,8 @@ PYBIND11_MODULE(noisestab, module) {
   module.def(
       "run_config", &run_config, "config"_a, py::kw_only(), "settings"_a = py::tuple(), "out"_a = py::none(),
       "threads"_a = 0,
-      "Runs a config file as the program does, with settings such as \"stabilizer.gain=20\", and returns its summary.");
+      "Runs a config as the program does, with settings such as \"stabilizer.gain=20\", and returns its summary. The "
+      "config is a file, or a dict of its tables in which a matrix may be an array.");
+  module.def("read_matrix", &read_matrix, "source"_a,
+             "Reads FILE or FILE:NAME in any format that the program reads. Its notes become warnings.");
 }

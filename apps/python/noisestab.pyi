@@ -1,4 +1,4 @@
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from os import PathLike
 from typing import Any, Literal
 
@@ -129,6 +129,8 @@ class RangeVector:
 class JointRange:
     @property
     def dimension(self) -> int: ...
+    @property
+    def matrices(self) -> list[_Complex]: ...
     @property
     def is_real(self) -> bool: ...
     @property
@@ -526,5 +528,6 @@ def stability_chart(family: Callable[[float], _System] | Callable[[float, float]
                     quantity: Literal["mean-square", "mean_square", "almost-sure", "almost_sure"] = ...,
                     paths: int = ..., end_time: float | None = ..., seed: int = ..., stream: int = ...,
                     threads: int = ...) -> StabilityChart: ...
-def run_config(config: str | PathLike[str], *, settings: Sequence[str] = ..., out: str | PathLike[str] | None = ...,
-               threads: int = ...) -> dict[str, Any]: ...
+def run_config(config: str | PathLike[str] | Mapping[str, Any], *, settings: Sequence[str] = ...,
+               out: str | PathLike[str] | None = ..., threads: int = ...) -> dict[str, Any]: ...
+def read_matrix(source: str | PathLike[str]) -> _Real | _Complex: ...

@@ -49,6 +49,13 @@ Study parse_study(std::string bytes, const std::filesystem::path& file, const st
   return read_study(std::move(document), settings, std::move(context));
 }
 
+Study study_in_memory(std::string text, NamedMatrices matrices, const std::vector<std::string>& settings) {
+  ReadingContext context{"config", {}, {}};
+  context.in_memory = std::move(matrices);
+  toml::table document = parse_document(std::move(text), context.file.string(), context.notes);
+  return read_study(std::move(document), settings, std::move(context));
+}
+
 Study load_study(const std::filesystem::path& file, const std::vector<std::string>& settings) {
   return parse_study(read_file(file, kLargestConfig), file, settings);
 }

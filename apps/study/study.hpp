@@ -21,6 +21,9 @@ struct Study {
 [[nodiscard]] Study parse_study(std::string bytes, const std::filesystem::path& file,
                                 const std::vector<std::string>& settings);
 
+/// The same for a text that a program wrote, with matrices that it holds. Other paths start at the working folder.
+[[nodiscard]] Study study_in_memory(std::string text, NamedMatrices matrices, const std::vector<std::string>& settings);
+
 /// The study that designs a noise for the drifts in these files, and sweeps its gain. With `least`, it asks for the
 /// smallest one that can be found.
 [[nodiscard]] Study stabilize_study(const std::vector<std::string>& files, const std::vector<std::string>& settings,

@@ -5,6 +5,7 @@
 
 #include "config/names.hpp"
 #include "report/phrases.hpp"
+#include "report/stretches.hpp"
 
 namespace noisestab::app {
 namespace {
@@ -40,48 +41,6 @@ std::string origin_in_words(const Plan& plan, const StabilizerConfig& stabilizer
                                                  : " for each (no common block-hollow form was found)";
   }
   return origin;
-}
-
-/// "stable above gain 4.78" for a complete search, and otherwise what was tried and what is proven.
-std::string stable_gains(const PlantGains& gains) {
-  const int digits = digits_to_tell_apart(column(gains.crossings, &Crossing::gain));
-  std::vector<std::string> stretches;
-  double from = 0;
-  for (const Crossing& crossing : gains.crossings) {
-    if (!crossing.stabilizes)
-      stretches.push_back(fmt::format("from gain {0:.{2}g} to {1:.{2}g}", from, crossing.gain, digits));
-    from = crossing.gain;
-  }
-  const bool ends_stable =
-      gains.crossings.empty() ? gains.critical_gain.has_value() : gains.crossings.back().stabilizes;
-  if (ends_stable && gains.complete)
-    stretches.push_back(gains.crossings.empty() ? "at every gain" : fmt::format("above gain {:.{}g}", from, digits));
-  if (gains.complete)
-    return stretches.empty() ? "stable at no gain" : fmt::format("stable {}", fmt::join(stretches, ", and "));
-
-  // The search of an older checkpoint did not note how far it went.
-  const std::string last =
-      gains.searched_to > 0 ? fmt::format("{:.3g}, the largest tried", gains.searched_to) : "the largest tried";
-  if (ends_stable) stretches.push_back(fmt::format("from gain {:.{}g} to {}", from, digits, last));
-  // A vibration has a window between each two resonances.
-  constexpr std::ptrdiff_t kMostStretches = 5;
-  if (const std::ptrdiff_t extra = std::ssize(stretches) - kMostStretches; extra > 1) {
-    stretches.erase(stretches.end() - 1 - extra, stretches.end() - 1);
-    stretches.insert(stretches.end() - 1, fmt::format("in {} more windows", extra));
-  }
-  std::string text = stretches.empty() ? "stable at no gain tried, up to " + last
-                                       : fmt::format("estimated stable {}", fmt::join(stretches, ", and "));
-  if (!ends_stable && !stretches.empty()) text += ", and not again up to " + last;
-  if (gains.searched_from > 0)
-    text += fmt::format(" (gains between 0 and {:.3g} were too costly to search)", gains.searched_from);
-  for (const GainInterval& interval : gains.proven) {
-    // Rounded inwards.
-    const auto [lowest, highest] = std::pair(interval.from * (1 + 5e-5), interval.to * (1 - 5e-5));
-    if (lowest < highest)
-      text +=
-          fmt::format("; proven {} from {:.5g} to {:.5g}", interval.stable ? "stable" : "not stable", lowest, highest);
-  }
-  return text;
 }
 
 void warn_of_bounds(const Plan& plan, const Analysis& analysis, std::vector<Warning>& warnings) {

@@ -7,23 +7,10 @@
 #include "output/csv.hpp"
 #include "output/json.hpp"
 #include "report/phrases.hpp"
+#include "report/stretches.hpp"
 
 namespace noisestab::app {
 namespace {
-
-Name verdict_name(const ChartPoint& point) { return point.defined ? name_of(point.rate.verdict) : "undefined"; }
-
-std::int64_t count_of(const StabilityChart& chart, Name verdict) {
-  return std::ranges::count(chart.points, verdict, verdict_name);
-}
-
-bool is_sampled(const StabilityChart& chart) { return std::ranges::any_of(chart.points, &ChartPoint::sampled); }
-
-bool is_proven(const StabilityChart& chart) {
-  return std::ranges::all_of(chart.points, [](const ChartPoint& point) { return point.rate.proven; });
-}
-
-constexpr std::array<Name, 5> kPointVerdicts{"stable", "unstable", "marginal", "inconclusive", "undefined"};
 
 void stage_charts(const Plan& plan, const std::vector<StabilityChart>& charts, OutputFolder& folder) {
   CsvWriter points("system,x,y,rate,lower,upper,verdict");
@@ -46,57 +33,6 @@ void stage_charts(const Plan& plan, const std::vector<StabilityChart>& charts, O
   folder.stage("chart_boundary.csv", boundary.take());
 }
 
-/// "stable from 0 to 0.632456, unstable from there to 2"
-std::string stretches_in_words(const StabilityChart& chart) {
-  constexpr std::size_t kMostStretches = 12;
-  std::vector<double> marks = column(chart.crossings, &ChartCrossing::value);
-  marks.insert(marks.begin(), chart.points.front().x);
-  marks.push_back(chart.points.back().x);
-  const int digits = digits_to_tell_apart(marks);
-  const auto number = [&](double value) { return fmt::format("{:.{}g}", value, digits); };
-  std::vector<std::string> stretches;
-  std::string from = number(chart.points.front().x);
-  // That of the stretch so far, and its last point.
-  Name verdict;
-  double last = 0;
-  const auto close = [&](const std::string& to, const std::string& next) {
-    if (!verdict.empty())
-      stretches.push_back(from == to ? fmt::format("{} at {}", verdict, to)
-                                     : fmt::format("{} from {} to {}", verdict, from, to));
-    from = next;
-    verdict = {};
-  };
-  auto crossing = chart.crossings.begin();
-  // What follows the last crossing, if no point shows it.
-  Name expected;
-  for (const ChartPoint& point : chart.points) {
-    const auto covers = [&](const ChartCrossing& one) {
-      return one.bounds.lower <= point.x && point.x <= one.bounds.upper;
-    };
-    const bool is_end = &point == &chart.points.front() || &point == &chart.points.back();
-    const bool has_sign = point.rate.verdict == Verdict::stable || point.rate.verdict == Verdict::unstable;
-    if (!has_sign && !is_end && std::ranges::any_of(chart.crossings, covers)) continue;
-    for (; crossing != chart.crossings.end() && &point != &chart.points.front() && crossing->value <= point.x;
-         ++crossing) {
-      const auto [lower, upper] = crossing->bounds;
-      const bool rough = upper - lower > 1e-4 * (chart.points.back().x - chart.points.front().x);
-      if (verdict.empty()) verdict = expected;
-      close(rough ? fmt::format("about {:.{}g} (between {:.{}g} and {:.{}g})", crossing->value, digits - 3, lower,
-                                digits - 2, upper, digits - 2)
-                  : number(lower <= 0 && 0 <= upper ? 0 : crossing->value),
-            "there");
-      expected = crossing->stabilizes ? "stable" : "unstable";
-    }
-    if (!verdict.empty() && verdict != verdict_name(point)) close(number(last), number(point.x));
-    std::tie(verdict, last) = std::pair(verdict_name(point), point.x);
-  }
-  close(number(chart.points.back().x), "");
-  if (stretches.size() > kMostStretches)
-    return fmt::format("{} stretches with {}; see chart.csv", stretches.size(),
-                       counted(std::ssize(chart.crossings), "crossing"));
-  return fmt::format("{}", fmt::join(stretches, ", "));
-}
-
 std::string chart_in_words(const ChartView& view) {
   const StabilityChart& chart = view.chart;
   const char* sense = view.quantity == ChartQuantity::mean_square
@@ -107,15 +43,8 @@ std::string chart_in_words(const ChartView& view) {
     return fmt::format("{} over {}, {}, as {} points show it: {}.", view.system, view.axes[0].name, sense,
                        chart.points.size(), stretches_in_words(chart));
   }
-  std::vector<std::string> counts;
-  for (const Name verdict : kPointVerdicts) {
-    if (const std::int64_t count = count_of(chart, verdict); count > 0)
-      counts.push_back(fmt::format("{} {}", count, verdict));
-  }
-  return fmt::format("{} over {} and {}, {}: of {} points, {}; {}.", view.system, view.axes[0].name, view.axes[1].name,
-                     sense, chart.points.size(), fmt::join(counts, ", "),
-                     chart.boundary.empty() ? "no boundary was found"
-                                            : "the boundary has " + counted(std::ssize(chart.boundary), "curve"));
+  return fmt::format("{} over {} and {}, {}: {}.", view.system, view.axes[0].name, view.axes[1].name, sense,
+                     region_in_words(chart));
 }
 
 void warn_of_chart(const ChartView& view, std::vector<Warning>& warnings) {

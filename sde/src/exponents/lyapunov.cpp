@@ -9,8 +9,8 @@
 #include "linalg/matrix_functions.hpp"
 #include "model/checks.hpp"
 #include "model/driver_laws.hpp"
-#include "model/given_terms.hpp"
 #include "operator/scaling.hpp"
+#include "runtime/given_terms.hpp"
 #include "runtime/job.hpp"
 #include "steps/step_choice.hpp"
 

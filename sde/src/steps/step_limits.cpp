@@ -5,9 +5,9 @@
 
 #include "linalg/matrix_functions.hpp"
 #include "model/checks.hpp"
-#include "model/given_terms.hpp"
 #include "moments/block_flow.hpp"
 #include "operator/symmetric_coordinates.hpp"
+#include "runtime/given_terms.hpp"
 #include "runtime/planned_runs.hpp"
 
 namespace noisestab::detail {

@@ -7,7 +7,7 @@
 #include "linalg/decompositions.hpp"
 #include "model/checks.hpp"
 #include "model/driver_laws.hpp"
-#include "model/given_terms.hpp"
+#include "runtime/given_terms.hpp"
 #include "runtime/parallel.hpp"
 
 namespace noisestab {

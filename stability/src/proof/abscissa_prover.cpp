@@ -4,9 +4,9 @@
 
 #include "drivers/driven_abscissa.hpp"
 #include "model/driver_laws.hpp"
-#include "model/given_terms.hpp"
 #include "proof/chain_prover.hpp"
 #include "proof/verifier.hpp"
+#include "runtime/given_terms.hpp"
 #include "runtime/parallel.hpp"
 
 namespace noisestab::detail {

@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
-#include "model/given_terms.hpp"
 #include "proof/verifier.hpp"
+#include "runtime/given_terms.hpp"
 
 namespace noisestab::detail {
 namespace {

@@ -3,7 +3,7 @@
 #include <array>
 
 #include "model/checks.hpp"
-#include "model/given_terms.hpp"
+#include "runtime/given_terms.hpp"
 #include "solvers/root_search.hpp"
 
 namespace noisestab::detail {

@@ -2,8 +2,8 @@
 
 #include <array>
 
-#include "model/given_terms.hpp"
 #include "operator/symmetric_coordinates.hpp"
+#include "runtime/given_terms.hpp"
 
 namespace noisestab::detail {
 

@@ -44,6 +44,8 @@ class JointRange {
   [[nodiscard]] static JointRange hermitian(const std::vector<ComplexMatrix>& matrices);
 
   [[nodiscard]] Index dimension() const { return std::ssize(forms_); }
+  /// Hermitian; of a real range, the symmetric parts.
+  [[nodiscard]] const std::vector<ComplexMatrix>& matrices() const { return forms_; }
   [[nodiscard]] bool is_real() const { return real_; }
   /// False only for n = 2, where a real pair gives an ellipse and a triple the surface of an ellipsoid, unless flat.
   [[nodiscard]] bool is_convex() const;
