@@ -41,15 +41,15 @@ void plain_design(benchmark::State& state) {
 }
 BENCHMARK(plain_design)->Arg(500)->Arg(1000)->Iterations(1)->Unit(benchmark::kSecond);
 
-/// A taut cable of 60 masses in a wind that takes more damping from its lowest modes than they have.
-Matrix galloping_cable() {
+/// A cable of 60 masses in a wind that takes more damping from its lowest modes than they have.
+Matrix galloping_cable(double lowest_frequency, double wind) {
   constexpr Index kMasses = 60;
   Matrix stiffness = 2 * Matrix::Identity(kMasses, kMasses);
   stiffness.diagonal(1).setConstant(-1);
   stiffness.diagonal(-1).setConstant(-1);
-  stiffness *= std::pow((kMasses + 1) / std::numbers::pi, 2);
+  stiffness *= std::pow(lowest_frequency * (kMasses + 1) / std::numbers::pi, 2);
   return first_order_form(
-             {.damping = 1e-4 * stiffness - 0.01 * Matrix::Identity(kMasses, kMasses), .stiffness = stiffness})
+             {.damping = 1e-4 * stiffness - wind * Matrix::Identity(kMasses, kMasses), .stiffness = stiffness})
       .drift();
 }
 
@@ -77,7 +77,12 @@ void lightly_damped(benchmark::State& state, Matrix (*plant)()) {
   state.counters["seconds"] = times[0];
   state.counters["over_random"] = times[0] / times[1];
 }
-BENCHMARK_CAPTURE(lightly_damped, cable, galloping_cable)->Iterations(1)->Unit(benchmark::kSecond);
+BENCHMARK_CAPTURE(lightly_damped, cable, [] { return galloping_cable(1, 0.01); })
+    ->Iterations(1)
+    ->Unit(benchmark::kSecond);
+BENCHMARK_CAPTURE(lightly_damped, taut_cable, [] { return galloping_cable(std::numbers::pi, 0.085); })
+    ->Iterations(1)
+    ->Unit(benchmark::kSecond);
 BENCHMARK_CAPTURE(lightly_damped, brake, squealing_brake)->Iterations(1)->Unit(benchmark::kSecond);
 
 /// The program on a pair of files, against reading two such files and writing three as durably as it does.

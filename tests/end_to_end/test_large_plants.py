@@ -1,6 +1,7 @@
 """The quick ways of large and of lightly damped plants give what the proofs give."""
 import numpy as np
 import pytest
+import scipy.linalg
 
 import noisestab as ns
 
@@ -33,3 +34,23 @@ def test_a_cable_gets_narrow_bounds_and_a_certificate():
     assert rate.verdict == "unstable" and rate.bounds[1] - rate.bounds[0] < 1e-6 * rate.value
     system = design.system(0, 10)
     assert holds(system, ns.lyapunov_certificate(system))
+
+
+@pytest.mark.parametrize("masses, gain", [(26, 0.3), (26, 4), (52, 0.3), (52, 5)])
+def test_a_lightly_damped_cable_has_close_bounds_under_weak_and_strong_noise(masses, gain):
+    one = np.eye(masses)
+    stiffness = (2 * one - np.eye(masses, k=1) - np.eye(masses, k=-1)) * (masses / np.pi) ** 2
+    drift = np.block([[0 * one, one], [-stiffness, 0.01 * one - 0.4 / masses ** 2 * stiffness]])
+    system = ns.design_noise([drift]).system(0, gain)
+    lower, upper = ns.mean_square_abscissa(system).bounds
+    assert upper - lower < 1e-6 * abs(upper)
+
+    # Inverse iteration on the operator's matrix, for the entries on and above the diagonal.
+    a, (channel,), (i, j) = system.ito_drift(), system.noise, np.triu_indices(2 * masses)
+    pairs = [(a, np.eye(2 * masses)), (np.eye(2 * masses), a), (channel, channel)]
+    generator = sum(p[i][:, i] * q[j][:, j] + p[i][:, j] * q[j][:, i] * (i != j) for p, q in pairs)
+    shift = upper + 1e-3 * abs(upper)
+    factors, x = scipy.linalg.lu_factor(shift * np.eye(len(i)) - generator), 1.0 * (i == j)
+    for _ in range(8):
+        x = scipy.linalg.lu_solve(factors, x / x[i == j].sum())
+    assert np.all(x[i == j] > 0) and shift - 1 / x[i == j].sum() == pytest.approx(upper, rel=1e-6)

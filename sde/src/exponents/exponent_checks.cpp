@@ -73,9 +73,10 @@ Bounds even_moment(const LinearSde& system, double p, const Execution& execution
 double rate_of_staying(const LinearSde& given, double p) {
   constexpr Index kMostDimensions = 8;
   const ScaledSystem scaled = scalings(given).front();
-  if (given.has_drivers())
-    return std::max(Excursions(scaled.system, {}, p).rare_peak() * scaled.rate_unit,
-                    given.noise().empty() ? -std::numeric_limits<double>::max() : rate_of_staying(averaged(given), p));
+  if (given.has_drivers()) {
+    const double rare = Excursions(scaled.system, {}, p).rare_peak() * scaled.rate_unit;
+    return given.noise().empty() ? rare : std::max(rare, rate_of_staying(averaged(given), p));
+  }
   const Matrix drift = scaled.system.stratonovich_drift();
   const auto rate_in = [&](const Matrix& basis) {
     const auto stretch = [&](const Matrix& a) { return in_basis(a, basis).diagonal().mean(); };

@@ -195,6 +195,7 @@ void GainScan::sample_between_candidates() {
 std::optional<double> GainScan::rough_sample(double gain) {
   const LinearSde system = design_.system(plant_, gain);
   const auto above = curve_.samples().upper_bound(gain);
+  if (size_ > kLargestSwitched) curve_.approach_from_above();
   if (size_ <= kLargestDense || system.noise().empty() || curve_.samples().contains(gain) ||
       above->second.value < curve_.top_level()) {
     return curve_.sample(gain);

@@ -38,6 +38,9 @@ class RateCurve {
   /// A value without a proof, on a small budget; empty if none can be had. It is not kept.
   [[nodiscard]] std::optional<double> estimate(double at);
   /// Keeps one that lies clearly above all levels.
+  /// For a sample whose rate is likely to be well above the last one. Iterations are slow among the eigenvalues
+  /// between.
+  void approach_from_above() { abscissa_prover_.forget_value(); }
   void keep_estimate(double at, double value);
   /// Replaces the estimates next to a crossing by proofs.
   void prove_ends_of_crossings();

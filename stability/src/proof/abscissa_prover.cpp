@@ -30,6 +30,12 @@ Verifier verifier_for(const Solver& solver, bool quick) {
 
 double width(const Bracket& bracket) { return bracket.upper - bracket.lower; }
 
+/// An iteration that fails at the upper bound would fail at every shift below it too, and slowly.
+bool may_improve(const Solver& solver, const Bracket& known) {
+  return solver.structured || !std::isfinite(known.upper) ||
+         solver.resolvent.solve(known.upper / solver.scaled.rate_unit, solver.op.identity(), kProbeTolerance).converged;
+}
+
 /// As ScaledSystem::sensitivity, but for the entries that act on the states which X lies in.
 double sensitivity_along(const LinearSde& system, const Matrix& x) {
   const Vector sizes = (x.diagonal().cwiseAbs() / x.diagonal().cwiseAbs().sum()).cwiseSqrt();
@@ -183,7 +189,9 @@ Enclosure AbscissaProver::enclose(const LinearSde& system, Accuracy accuracy, bo
   std::optional<Bracket> near = whole ? previous_ : std::nullopt;
   Enclosure best;
   // Every attempt gives proven bounds, so the closest of each side hold together.
+  const int most_steps = start_.most_steps;
   solvers_.offer(system, start_, [&](const Solver& solver) {
+    if (system.size() > kLargestFallback && !may_improve(solver, best.bracket)) return Outcome::usable;
     Enclosure found = enclose(solver, accuracy, near, solver.scaled.sensitivity);
     if (found.slow_sensitivity) found = enclose(solver, accuracy, found.bracket, *found.slow_sensitivity);
     if (width(found.bracket) < width(best.bracket)) std::swap(found, best);
@@ -198,9 +206,14 @@ Enclosure AbscissaProver::enclose(const LinearSde& system, Accuracy accuracy, bo
       return Outcome::done;
     const double scale = solver.scaled.sensitivity * solver.scaled.rate_unit;
     if (solver.structured && width(best.bracket) <= kCloseEnoughToZero * scale) return Outcome::done;
+    // Rounding is then to blame, and only a solver that has an easy task can do better.
+    if (system.size() > kLargestFallback &&
+        width(best.bracket) <= std::max(kCloseEnough * size, kCloseEnoughToZero * scale))
+      start_.most_steps = kQuickSteps;
     return system.size() > kLargestFallback || width(best.bracket) <= 100 * kCloseEnough * size ? Outcome::usable
                                                                                                 : Outcome::failed;
   });
+  start_.most_steps = most_steps;
   // Noise can lift the rate of a lightly damped plant far above its own, and iterations fail among the eigenvalues
   // between. So a large system without noise is no guide to the next.
   const bool misleads = system.noise().empty() && system.size() > kLargestDense;

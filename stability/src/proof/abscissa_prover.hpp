@@ -39,6 +39,9 @@ class AbscissaProver {
   /// On a small budget, and for the system as a whole.
   [[nodiscard]] std::optional<Witness> witness(const LinearSde& system);
 
+  /// The next search comes down from a bound, and does not start at the last value.
+  void forget_value() { previous_.reset(); }
+
  private:
   [[nodiscard]] Enclosure enclose(const LinearSde& system, Accuracy accuracy, bool whole);
   [[nodiscard]] Enclosure enclose(const Solver& solver, Accuracy accuracy, const std::optional<Bracket>& near,

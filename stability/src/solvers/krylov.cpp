@@ -86,18 +86,6 @@ bool RecyclingSolver::grow() {
   return true;
 }
 
-bool RecyclingSolver::follow_shift(double change) {
-  // The new images are taken to be orthonormal by their Cholesky factor, which squares their condition number.
-  constexpr double kLargestCondition = 1e4;
-  if (used_ <= options_.capacity) return false;
-  const Matrix moved = images_.leftCols(used_) + change * directions_.leftCols(used_);
-  const Matrix factor = inverse_cholesky_factor(moved.transpose() * moved, 0);
-  if (factor.size() == 0 || !(norm_bound(factor) * moved.colwise().norm().maxCoeff() < kLargestCondition)) return false;
-  images_.leftCols(used_) = moved * factor.transpose();
-  directions_.leftCols(used_) = directions_.leftCols(used_) * factor.transpose();
-  return true;
-}
-
 Vector RecyclingSolver::relax_fast_part(double shift, Vector& right_side) const {
   const Vector factors = op_.rates.unaryExpr([&](double rate) { return -rate > fast_rate_ ? 1 / (shift - rate) : 0; });
   const auto fast_size = [&] { return (factors.array() != 0).select(right_side, 0).norm(); };
@@ -113,8 +101,7 @@ Vector RecyclingSolver::relax_fast_part(double shift, Vector& right_side) const 
 Solution RecyclingSolver::solve(double shift, const Vector& whole_side, double tolerance) {
   Vector right_side = whole_side;
   const Vector fast_part = relax_fast_part(shift, right_side);
-  const double change = shift - std::exchange(shift_, shift).value_or(shift);
-  if (change != 0 && !follow_shift(change)) restart({});
+  if (std::exchange(shift_, shift) != shift) restart({});
   if (options_.hint.size() == right_side.size() && used_ < directions_.cols()) append(std::exchange(options_.hint, {}));
 
   const auto weights = [&] { return Vector(images_.leftCols(used_).transpose() * right_side); };

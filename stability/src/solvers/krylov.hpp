@@ -22,8 +22,6 @@ class RecyclingSolver : public Resolvent {
   [[nodiscard]] Vector relax_fast_part(double shift, Vector& right_side) const;
   /// Doubles the room for directions, if it may.
   bool grow();
-  /// Keeps a large space through a change of the shift, unless that would cost digits.
-  bool follow_shift(double change);
   /// Adds a direction to the space, unless it is dependent.
   bool append(Vector direction);
   /// Shrinks the space to the directions that the inverse magnifies most and, if given, the combination `weights`.

@@ -57,6 +57,10 @@ SlowFastSolver::SlowFastSolver(const MomentOperator& op) : slow_rates_(slow_size
   });
   coupling_ = std::sqrt(std::max(0.0, a.squaredNorm() - own.cwiseAbs2().dot(weights_.cwiseAbs2().cwiseInverse())) /
                         static_cast<double>(n));
+  // The drift of a structure is nearly nilpotent: its square shows how fast it moves, and its entries do not.
+  constexpr double kLeastSpeed = 0.03;
+  const double speed = std::sqrt((a * a).norm() / std::sqrt(static_cast<double>(n)));
+  least_gap_ = 0.1 * std::clamp(2 * speed, kLeastSpeed * coupling_, coupling_);
 }
 
 void SlowFastSolver::scale_rates(double factor) {
@@ -65,11 +69,9 @@ void SlowFastSolver::scale_rates(double factor) {
 }
 
 void SlowFastSolver::factor(double shift) {
-  // A coordinate that is not fast at all must not make the slow equations singular.
-  const double least = 0.1 * coupling_;
   Matrix slow = (shift - slow_rates_.array()).matrix().asDiagonal();
   for (Pair& pair : pairs_) {
-    const Number gap(std::max(shift - rate_factor_ * pair.damping - pair.rate.real(), least), -pair.rate.imag());
+    const Number gap(std::max(shift - rate_factor_ * pair.damping - pair.rate.real(), least_gap_), -pair.rate.imag());
     pair.inverse = gap == 0.0 ? 1.0 : std::conj(gap) / std::norm(gap);
     const Number from_k = product(pair.inverse, pair.lower) * weights_(pair.k);
     const Number from_l = product(pair.inverse, pair.upper) * weights_(pair.l);

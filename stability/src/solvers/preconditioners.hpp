@@ -53,6 +53,8 @@ class SlowFastSolver : public Resolvent {
   /// Of the identity in each diagonal block, when it has unit norm.
   Vector weights_;
   double coupling_ = 0;
+  /// A coordinate that is not fast at all counts as this fast, and so cannot make the slow equations singular.
+  double least_gap_ = 0;
   double rate_factor_ = 1;
   std::optional<double> shift_;
   Lu slow_;

@@ -81,7 +81,11 @@ Outcome SolverChoice::offer_low_rank(const LinearSde& system, const ResolventOpt
 
 Outcome SolverChoice::offer_general(const LinearSde& system, const ResolventOptions& options,
                                     const std::function<Outcome(const Solver&)>& visit) {
-  const std::vector<ScaledSystem> candidates = scalings(system);
+  std::vector<ScaledSystem> candidates = scalings(system);
+  // Scaling spoils the skew symmetry of a rotation, and with it the solver for strong noise.
+  if (system.size() > kLargestSwitched && !candidates[0].scales.isOnes(0) && leading_rotation(system) &&
+      methods_for(moment_operator(candidates[1].system, planes_))[0] == Method::strong_noise)
+    std::swap(candidates[0], candidates[1]);
   for (std::size_t rank = 0; rank < 2; ++rank) {
     for (const ScaledSystem& coordinates : candidates) {
       const MomentOperator op = moment_operator(coordinates.system, planes_);
