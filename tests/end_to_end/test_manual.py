@@ -1,6 +1,7 @@
 import os
 import re
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -21,7 +22,7 @@ def same_line(shown, printed):
 def run_session(text):
     environment = {**os.environ, "PATH": f"{Path(PROGRAM).parent}:{os.environ['PATH']}"}
     for command, shown in re.findall(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", text, re.M):
-        printed = subprocess.run(command.replace("./dev run", "noisestab run"), shell=True, env=environment,
+        printed = subprocess.run(re.sub(r"^(\./dev|build/noisestab)", "noisestab", command), shell=True, env=environment,
                                  stdout=subprocess.PIPE, stderr=subprocess.STDOUT, encoding="utf-8")
         assert printed.returncode == 0, printed.stdout
         for line in shown.splitlines():
@@ -36,12 +37,25 @@ def test_the_examples_do_what_the_page_shows(page):
         write(name, text)
     names = {}
     for language, _, text in blocks(page):
-        if language == "console":
+        if language == "console" and page.stem != "gallery":
             run_session(text)
         elif language == "python":
             exec(text, names)
-    for link in re.findall(r"\]\(([^)#]+)", page.read_text("utf-8")):
-        assert (page.parent / link).exists(), link
+    for link, section in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / link if link else page
+        assert target.exists(), link
+        assert not section or section in [re.sub(r"[^\w -]", "", heading).replace(" ", "-").lower()
+                                          for heading in re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)]
+
+
+def test_the_gallery_is_what_its_script_makes_of_every_example():
+    docs = ROOT / "docs"
+    subprocess.run([sys.executable, docs / "make_figures.py", PROGRAM, "."], check=True)
+    kept, made = (Path(folder, "gallery.md").read_text("utf-8") for folder in (docs, "."))
+    for shown, printed in zip(kept.splitlines(), made.splitlines(), strict=True):
+        assert same_line(shown, printed), "Run ./dev gallery."
+    assert sorted(os.listdir("figures")) == sorted(os.listdir(docs / "figures"))
+    assert set(re.findall(r"run configs/(\S+)", kept)) == {path.name for path in CONFIGS.glob("*.toml")}
 
 
 def test_the_reference_names_every_key_and_warning():

@@ -3,6 +3,8 @@ import os
 import subprocess
 from pathlib import Path
 
+import pytest
+
 from manual import blocks
 from program import CONFIGS, PROGRAM, ROOT, answer, write
 
@@ -27,8 +29,10 @@ def octave(code, **environment):
     return done.stdout
 
 
-def test_the_page():
-    octave("".join(text for language, _, text in blocks(ROOT / "docs" / "matlab.md") if language == "matlab"))
+@pytest.mark.parametrize("page", ["README.md", "docs/matlab.md"])
+def test_the_page(page):
+    os.symlink(ROOT / "apps", "apps")
+    octave("".join(text for language, _, text in blocks(ROOT / page) if language == "matlab"))
     assert Path("results/plant/report.html").exists()
 
 
