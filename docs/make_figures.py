@@ -1,6 +1,7 @@
 """Makes gallery.md and the manual's figures from real runs: make_figures.py PROGRAM [FOLDER]."""
 import csv
 import math
+import re
 import shutil
 import subprocess
 import sys
@@ -15,7 +16,7 @@ class Example(NamedTuple):
     config: str
     question: str
     figure: str
-    answer: str  # The lines of the output that have these words are shown.
+    answer: str  # The lines of the output that match this pattern are shown.
 
 
 GALLERY = {
@@ -26,7 +27,8 @@ GALLERY = {
         Example("shaken_pendulum", "Can random shaking hold up an inverted pendulum?", "chart_1", " over "),
         Example("mathieu", "What does a noisy phase do to parametric resonance?", "chart_2", " over "),
         Example("switching", "Can switching between two stable modes be unstable?", "chart_1", " over "),
-        Example("lyapunov", "Can almost every path decay while the mean square grows?", "moments_1", "saddle"),
+        Example("lyapunov", "Can almost every path decay while the mean square grows?", "moments_1",
+                "growth rate|top Lyapunov"),
     ],
     "What noise stabilizes it?": [
         Example("planar", "How hard must a saddle be stirred?", "sweep", "stable above"),
@@ -34,7 +36,7 @@ GALLERY = {
         Example("couplings", "What is the least noise that a given actuator can apply?", "sweep", "stable at"),
         Example("coloured_stabilizer", "How much more does it take if the noise is not white?", "sweep", "white"),
         Example("noise_pair", "Can one noise stabilize two plants?", "sweep", "stable above"),
-        Example("least_noise", "How small can that noise be?", "sweep", "stable at"),
+        Example("least_noise", "How small can that noise be?", "sweep", "Optimising"),
         Example("adaptive_noise", "Can the noise find its own gain?", "adaptive_gain", "adaptive"),
     ],
     "The figures of Damm and Faßbender": [
@@ -70,7 +72,7 @@ def gallery(runner: Runner, figures: Path) -> str:
     for heading, examples in GALLERY.items():
         page += f"\n## {heading}\n"
         for config, question, figure, answer in examples:
-            lines = "".join(f"{line}\n" for line in runner.run(config) if answer in line)
+            lines = "".join(f"{line}\n" for line in runner.run(config) if re.search(answer, line))
             if not lines:
                 raise ValueError(f"The output of {config} has no line with '{answer}'.")
             shutil.copy(runner.out / f"{figure}.svg", figures / f"{config}.svg")

@@ -39,8 +39,10 @@ struct CurveSummary {
 CurveSummary follow_curve(const Design& design, std::size_t plant, Index size, const GainGrid& grid,
                           const GainOptions& options, const detail::Tick& tick, detail::PlanarCurve* planar = nullptr) {
   detail::GainScan scan(design, plant, size, {0, options.target.value_or(0)}, tick);
-  if (planar != nullptr)
-    scan.curve().estimator = [&](double gain, detail::Accuracy accuracy) { return planar->rate(gain, accuracy); };
+  if (planar != nullptr) {
+    scan.curve().estimator = std::bind_front(&detail::PlanarCurve::rate, planar);
+    scan.curve().root_estimator = std::bind_front(&detail::PlanarCurve::root, planar);
+  }
   detail::RateCurve& curve = scan.scan(grid, options.extra_gains);
   CurveSummary summary;
   summary.gains.crossings = curve.crossings(0, false);

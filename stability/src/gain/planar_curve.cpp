@@ -12,8 +12,11 @@
 namespace noisestab::detail {
 namespace {
 
-constexpr Index kDavidsonSpace = 16;
-constexpr Index kDavidsonKept = 5;
+constexpr Index kDavidsonSpace = 12;
+constexpr Index kDavidsonKept = 4;
+
+/// Whether the eigenvector at one gain is a good start at the other.
+bool is_near(double gain, double other) { return std::abs(gain - other) <= 0.25 * gain; }
 
 }  // namespace
 
@@ -91,13 +94,32 @@ void PlanarCurve::shrink(const Matrix& weights) {
   used_ = count;
 }
 
-std::optional<double> PlanarCurve::converge(double gain, const std::function<double(double)>& enough) {
-  constexpr int kMostProducts = 90;
-  const double square = gain * gain;
+void PlanarCurve::remember(double gain) {
+  std::erase_if(found_, [&](const auto& entry) { return is_near(entry.first, gain); });
+  found_.emplace_back(gain, eigenvector_);
+}
+
+void PlanarCurve::recall(double gain) {
+  if (found_.empty() || is_near(found_.back().first, gain)) return;
+  for (const auto& [at, eigenvector] : found_) {
+    if (!is_near(at, gain)) continue;
+    if (used_ == kDavidsonSpace) shrink(best_in_space(gain * gain).weights);
+    append(eigenvector);
+  }
+}
+
+std::optional<double> PlanarCurve::converge(double& gain, const std::function<double(double)>& enough,
+                                            const std::function<double()>& next_gain) {
+  // The larger the plant, the closer the next eigenvalues.
+  const Index most_products = std::max<Index>(120, plant_operator_.n / 4);
   const double coupling = preconditioner_->coupling();
-  preconditioner_->scale_rates(square);
+  recall(gain);
+  double factored = 0;
   double shift = kInfinity;
-  for (int count = 0; count < kMostProducts; ++count) {
+  for (Index count = 0; count < most_products; ++count) {
+    if (next_gain) gain = next_gain();
+    const double square = gain * gain;
+    if (count == 0 || !is_near(factored, square)) preconditioner_->scale_rates(factored = square);
     const Ritz best = best_in_space(square);
     if (!best.weights.allFinite()) break;
     eigenvector_ = space_.leftCols(used_) * best.weights.col(0);
@@ -105,7 +127,10 @@ std::optional<double> PlanarCurve::converge(double gain, const std::function<dou
     add_scaled_product(residual, 1, images_.leftCols(used_), best.weights.col(0));
     // Coordinates that the noise damps strongly move the eigenvalue less than their residual suggests.
     const double size = (residual.array() / (1 - square / coupling * damping_.array()).sqrt()).matrix().norm();
-    if (count > 0 && size <= enough(best.value)) return best.value;
+    if (count > 0 && size <= enough(best.value)) {
+      remember(gain);
+      return best.value;
+    }
     if (used_ == kDavidsonSpace) shrink(best.weights);
     // A shift just above the value makes this a step of inverse iteration.
     const double distance = std::clamp(size, 0.01 * coupling, coupling);
@@ -127,6 +152,26 @@ std::optional<Bracket> PlanarCurve::rate(double gain, Accuracy accuracy) {
                                           : converge(gain, error);
   if (!value) return std::nullopt;
   return Bracket{*value - error(*value), *value + error(*value), *value};
+}
+
+std::optional<double> PlanarCurve::root(double level, double from, double to, bool falls, double error) {
+  constexpr int kBisections = 60;
+  // The gain at which the space's own rate is the level. It converges as the space does.
+  const auto rate_in_space = [&](double gain) {
+    return eigenvalues((own_part_ + gain * gain * noise_part_).topLeftCorner(used_, used_)).real().maxCoeff();
+  };
+  const auto next_gain = [&] {
+    auto [left, right] = std::pair(from, to);
+    for (int k = 0; k < kBisections; ++k)
+      ((rate_in_space(0.5 * (left + right)) > level) == falls ? left : right) = 0.5 * (left + right);
+    return right;
+  };
+  const double enough = std::max(error, 1e-12 * preconditioner_->coupling());
+  recall(to);
+  double gain = from;
+  const std::optional<double> value = converge(
+      gain, [&](double /*rate*/) { return enough; }, next_gain);
+  return value && std::abs(*value - level) <= enough ? std::optional(gain) : std::nullopt;
 }
 
 Side PlanarCurve::side(double gain, double level) {

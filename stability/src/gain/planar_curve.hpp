@@ -24,6 +24,9 @@ class PlanarCurve {
   [[nodiscard]] const Vector& frequencies() const { return frequencies_; }
   /// Its error is estimated. Empty if the iteration does not converge soon.
   [[nodiscard]] std::optional<Bracket> rate(double gain, Accuracy accuracy);
+  /// A gain between two others at which the rate, as it falls or rises, is within `error` of the level. It costs about
+  /// as much as one rate. Empty if the iteration does not converge.
+  [[nodiscard]] std::optional<double> root(double level, double from, double to, bool falls, double error);
   /// Proves on which side of the abscissa a rate lies, with the eigenvector as the witness, if that can.
   [[nodiscard]] Side side(double gain, double level);
 
@@ -35,9 +38,13 @@ class PlanarCurve {
     /// Of the eigenvector, and then of the next best directions.
     Matrix weights;
   };
-  /// Until the residual is below enough(value).
-  [[nodiscard]] std::optional<double> converge(double gain, const std::function<double(double)>& enough);
+  /// Until the residual is below enough(value). With `next_gain`, the gain is chosen anew for each step.
+  [[nodiscard]] std::optional<double> converge(double& gain, const std::function<double(double)>& enough,
+                                               const std::function<double()>& next_gain = {});
   [[nodiscard]] Ritz best_in_space(double square) const;
+  /// A search comes back to each crossing for its proof, when the space has moved on to other gains.
+  void remember(double gain);
+  void recall(double gain);
   bool append(Vector direction);
   void shrink(const Matrix& weights);
 
@@ -58,6 +65,8 @@ class PlanarCurve {
   Index used_ = 0;
   /// Of the last gain.
   Vector eigenvector_;
+  /// Gains that are not near each other, with their eigenvectors; the latest is last.
+  std::vector<std::pair<double, Vector>> found_;
 };
 
 }  // namespace noisestab::detail

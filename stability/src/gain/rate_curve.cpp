@@ -143,6 +143,9 @@ double RateCurve::root(const Sample& left, const Sample& right, double level) {
   double nearest = std::min(std::abs(at_left), std::abs(at_right));
   const double finest =
       kRootTolerance * std::min(std::abs(at_left - at_right), kSteepest * std::max(nearest, std::abs(level)));
+  if (const auto found =
+          root_estimator ? root_estimator(level, left.first, right.first, at_left > 0, finest) : std::nullopt)
+    return *found;
   double widest = 0;
   const auto excess = [&](double at) {
     for (;;) {

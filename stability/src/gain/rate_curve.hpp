@@ -25,6 +25,8 @@ class RateCurve {
 
   /// Values without proofs, to take in their place wherever they can be had.
   std::function<std::optional<Bracket>(double parameter, Accuracy)> estimator;
+  /// The same for a root between two samples, to an `error` in the rate.
+  std::function<std::optional<double>(double level, double from, double to, bool falls, double error)> root_estimator;
 
   /// Proves the abscissa as closely as it takes to tell the sides of the levels, and returns its value.
   double sample(double at);

@@ -60,6 +60,11 @@ Vector MomentOperator::spectrum(const Vector& x) const {
   return values;
 }
 
+bool is_lightly_damped(const MomentOperator& op) {
+  constexpr double kLightDamping = 3e-3;
+  return std::abs(op.drift.trace()) / static_cast<double>(op.n) <= kLightDamping * norm_bound(op.drift);
+}
+
 Matrix dense_matrix(const MomentOperator& op) {
   const Index size = op.blocks * packed_size(op.n);
   Matrix dense(size, size);

@@ -53,6 +53,9 @@ class PlaneCache {
 /// zeros on the slow coordinates, so nothing cancels at large gain.
 [[nodiscard]] MomentOperator moment_operator(const LinearSde& system, PlaneCache& cache);
 
+/// Whether the mean damping of the drift is tiny beside its norm.
+[[nodiscard]] bool is_lightly_damped(const MomentOperator& op);
+
 /// The operator's matrix, of order n(n + 1)/2 for each block.
 [[nodiscard]] Matrix dense_matrix(const MomentOperator& op);
 

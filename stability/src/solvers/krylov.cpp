@@ -76,9 +76,7 @@ void RecyclingSolver::restart(const Vector& weights) {
 bool RecyclingSolver::grow() {
   // Where the damping is not light, restarts cost less than a larger space. Only in the planes of the noise is the
   // drift free of its Itô term, and shows that.
-  constexpr double kLightDamping = 3e-3;
-  const double damping = std::abs(op_.drift.trace()) / static_cast<double>(op_.n);
-  if (op_.blocks == 1 && !op_.rates.isZero(0) && damping > kLightDamping * norm_bound(op_.drift)) return false;
+  if (op_.blocks == 1 && !op_.rates.isZero(0) && !is_lightly_damped(op_)) return false;
   const Index capacity = 2 * directions_.cols();
   if (capacity > kLargestCapacity || capacity * directions_.rows() > kMostStoredNumbers) return false;
   directions_.conservativeResize(Eigen::NoChange, capacity);

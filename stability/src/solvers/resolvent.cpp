@@ -75,7 +75,9 @@ std::vector<Method> methods_for(const MomentOperator& op) {
   if (!op.low_rank.empty()) return {Method::low_rank};
   if (op.n <= kLargestDense) return {Method::dense};
   std::vector<Method> methods{Method::weak_noise, Method::strong_noise};
-  if (-op.rates.minCoeff() > 0.1 * norm_bound(op.drift)) std::swap(methods[0], methods[1]);
+  // Even weak noise changes lightly damped modes more than the Lyapunov equation can follow.
+  const double strong = (is_lightly_damped(op) ? 0.1 : 1) * norm_bound(op.drift);
+  if (-op.rates.minCoeff() > strong) std::swap(methods[0], methods[1]);
   if (op.n <= kLargestFallback) methods.back() = Method::dense;
 
   return methods;
