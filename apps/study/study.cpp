@@ -50,7 +50,7 @@ Study parse_study(std::string bytes, const std::filesystem::path& file, const st
 }
 
 Study study_in_memory(std::string text, NamedMatrices matrices, const std::vector<std::string>& settings) {
-  ReadingContext context{"config", {}, {}};
+  ReadingContext context{std::filesystem::path("config"), {}, {}};
   context.in_memory = std::move(matrices);
   toml::table document = parse_document(std::move(text), context.file.string(), context.notes);
   return read_study(std::move(document), settings, std::move(context));

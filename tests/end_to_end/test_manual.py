@@ -22,8 +22,8 @@ def same_line(shown, printed):
 def run_session(text):
     environment = {**os.environ, "PATH": f"{Path(PROGRAM).parent}:{os.environ['PATH']}"}
     for command, shown in re.findall(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", text, re.M):
-        printed = subprocess.run(re.sub(r"^(\./dev|build/noisestab)", "noisestab", command), shell=True, env=environment,
-                                 stdout=subprocess.PIPE, stderr=subprocess.STDOUT, encoding="utf-8")
+        printed = subprocess.run(re.sub(r"^(\./dev|build/noisestab)", "noisestab", command), shell=True,
+                                 env=environment, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, encoding="utf-8")
         assert printed.returncode == 0, printed.stdout
         for line in shown.splitlines():
             assert line == "..." or any(same_line(line, other) for other in printed.stdout.splitlines()), \
@@ -41,7 +41,8 @@ def test_the_examples_do_what_the_page_shows(page):
             run_session(text)
         elif language == "python":
             exec(text, names)
-    for link, section in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+    prose = re.sub(r"```.*?```", "", page.read_text("utf-8"), flags=re.S)
+    for link, section in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", prose):
         target = page.parent / link if link else page
         assert target.exists(), link
         assert not section or section in [re.sub(r"[^\w -]", "", heading).replace(" ", "-").lower()
