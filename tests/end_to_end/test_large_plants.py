@@ -54,3 +54,14 @@ def test_a_lightly_damped_cable_has_close_bounds_under_weak_and_strong_noise(mas
     for _ in range(8):
         x = scipy.linalg.lu_solve(factors, x / x[i == j].sum())
     assert np.all(x[i == j] > 0) and shift - 1 / x[i == j].sum() == pytest.approx(upper, rel=1e-6)
+
+
+def test_an_iteration_that_overflows_is_a_failed_solve():
+    masses = 65
+    one = np.eye(masses)
+    second = 2 * one - np.eye(masses, k=1) - np.eye(masses, k=-1)
+    stiffness = masses ** 4 * second @ second
+    drift = np.block([[0 * one, one], [-stiffness, -0.1 * one - 1e-5 * stiffness]])
+    lower, upper = ns.mean_square_abscissa(ns.design_noise([drift]).system(0, 26000)).bounds
+    # By inverse iteration on the operator's matrix.
+    assert lower < -1065.5 and -1065.7 < upper

@@ -15,6 +15,8 @@ constexpr Index kKept = 6;
 /// The space may grow to this many directions, as long as it holds no more than this many numbers.
 constexpr Index kLargestCapacity = 256;
 constexpr Index kMostStoredNumbers = 3'000'000;
+/// Where the iteration stagnates, rounding errors let the directions grow without end. A restart squares them.
+constexpr double kLongestDirection = 1e140;
 
 }  // namespace
 
@@ -42,6 +44,7 @@ bool RecyclingSolver::append(Vector direction) {
   }
   if (!(length > 1e-13 * original && std::isfinite(length))) return false;
   if (used_ > 0) add_scaled_product(direction, -1, directions_.leftCols(used_), removed);
+  if (!(direction.norm() < kLongestDirection * length)) return false;
   directions_.col(used_) = direction / length;
   images_.col(used_++) = image / length;
   return true;

@@ -22,7 +22,7 @@ class RecyclingSolver : public Resolvent {
   [[nodiscard]] Vector relax_fast_part(double shift, Vector& right_side) const;
   /// Doubles the room for directions, if it may.
   bool grow();
-  /// Adds a direction to the space, unless it is dependent.
+  /// Adds a direction to the space, unless it is dependent or about to overflow.
   bool append(Vector direction);
   /// Shrinks the space to the directions that the inverse magnifies most and, if given, the combination `weights`.
   /// Their images are computed anew, since rounding errors in them grow with every cancellation.
