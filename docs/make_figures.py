@@ -60,7 +60,8 @@ class Runner:
         words = [word for setting in settings for word in ("--set", setting)]
         done = subprocess.run([self.program, "run", CONFIGS / f"{config}.toml", "--out", self.out, *words],
                               stdout=subprocess.PIPE, stderr=subprocess.STDOUT, encoding="utf-8", check=True)
-        return done.stdout.splitlines()
+        # A stage is announced only if it takes long.
+        return [line for line in done.stdout.splitlines() if not line.endswith("...")]
 
     def columns(self, table: str, x: str, y: str) -> Points:
         with open(self.out / f"{table}.csv", newline="", encoding="utf-8") as file:

@@ -5,6 +5,21 @@
 #include "formats/matrix_file.hpp"
 
 namespace noisestab::app {
+namespace {
+
+/// For arguments that were not expected: a line on what was likely meant, or nothing.
+std::string hint_for(const CLI::App& app) {
+  const std::vector<std::string> extras = app.remaining(true);
+  if (extras.empty()) return "";
+  if (app.get_subcommands().empty())
+    return "A command comes first, as in `noisestab run study.toml` or `noisestab stabilize plant.mat:A`.\n";
+  const bool has_keys = app.get_subcommands().front()->get_option_no_throw("--set") != nullptr;
+  return has_keys && extras.front().starts_with("--")
+             ? "A key of the config is given with --set, as in `--set stabilizer.target=-1`.\n"
+             : "";
+}
+
+}  // namespace
 
 std::variant<Arguments, int> parse_arguments(int argc, const char* const* argv) {
   Arguments arguments;
@@ -76,7 +91,9 @@ std::variant<Arguments, int> parse_arguments(int argc, const char* const* argv) 
   try {
     app.parse(argc, argv);
   } catch (const CLI::ParseError& error) {
-    return app.exit(error) == 0 ? 0 : 2;
+    if (app.exit(error) == 0) return 0;
+    std::cerr << hint_for(app);
+    return 2;
   }
   if (app.get_subcommands().empty()) {
     std::cerr << app.help();

@@ -89,8 +89,8 @@ Variable object_variable(const std::string& name, std::string_view class_name) {
   return {name,
           "object of class " + excerpt(class_name),
           {},
-          "save the model's matrices on their own, as in A = sys.A; E = sys.E; Ts = sys.Ts; save('a.mat', 'A', 'E', "
-          "'Ts') with its name for sys"};
+          "if it is a model called sys, save its matrices with A = sys.A; E = sys.E; Ts = sys.Ts; save('a.mat', 'A', "
+          "'E', 'Ts'), and then read a.mat:A"};
 }
 
 std::string field_name(std::string_view owner, std::string_view field) {

@@ -139,8 +139,9 @@ void bind_core(py::module_& module) {
       module, "LinearSde",
       "dx = A x dt + Σ Nₖ x dWₖ + B dV, where B is additive. With noise, calculus is \"ito\" or \"stratonovich\".",
       &restored_system)
-      .def(py::init([](Matrix drift, std::vector<Matrix> noise, std::optional<Calculus> calculus, py::handle additive,
+      .def(py::init([](Matrix drift, const py::object& channels, std::optional<Calculus> calculus, py::handle additive,
                        std::vector<Driver> drivers) {
+             std::vector<Matrix> noise = as_matrices(channels);
              const Calculus chosen = calculus_for(!noise.empty(), calculus);
              return LinearSde(std::move(drift), std::move(noise), chosen, as_columns(additive))
                  .with_drivers(std::move(drivers));

@@ -12,6 +12,21 @@
 
 // What passes between Python and the library: arrays, enumerations as the words of the config, and the GIL.
 
+namespace noisestab::python {
+
+/// A model of SciPy or python-control.
+inline bool is_state_space(pybind11::handle object) {
+  return pybind11::hasattr(object, "dt") && pybind11::hasattr(object, "A") && !pybind11::hasattr(object, "__array__");
+}
+
+/// NumPy would convert a masked array to the values that its mask hides.
+inline void require_unmasked(pybind11::handle object) {
+  if (pybind11::hasattr(object, "mask") && pybind11::module_::import("numpy.ma").attr("is_masked")(object).cast<bool>())
+    throw pybind11::value_error("The array has masked entries; give them values first, as with filled(0).");
+}
+
+}  // namespace noisestab::python
+
 namespace pybind11::detail {
 
 /// Takes anything that NumPy can make an array of, and SciPy's sparse matrices. It never drops an imaginary part.
@@ -23,6 +38,9 @@ struct type_caster<noisestab::Dense<Scalar, Cols>> {
   PYBIND11_TYPE_CASTER(Value, const_name("numpy.ndarray"));
 
   bool load(handle source, bool /*convert*/) {
+    noisestab::python::require_unmasked(source);
+    if (noisestab::python::is_state_space(source))
+      throw value_error("Expected a matrix, but got a state-space model. If it is continuous in time, pass its A.");
     const array given =
         array::ensure(hasattr(source, "toarray") ? source.attr("toarray")() : reinterpret_borrow<object>(source));
     const std::string_view kinds = std::is_same_v<Scalar, double> ? "biuf" : "biufc";
@@ -136,6 +154,12 @@ inline std::vector<LinearSde> as_systems(const py::iterable& objects) {
   std::vector<LinearSde> systems;
   for (const py::handle object : objects) systems.push_back(as_system(object));
   return systems;
+}
+
+/// One array stands for a list of one.
+inline std::vector<Matrix> as_matrices(const py::object& objects) {
+  if (py::getattr(objects, "ndim", py::none()).equal(py::int_(2))) return {objects.cast<Matrix>()};
+  return py::list(objects).cast<std::vector<Matrix>>();
 }
 
 /// Noise is never given a calculus by default.

@@ -26,8 +26,9 @@ class TomlWriter {
     for (const py::handle key : table) {
       const std::string name = py::str(key);
       const py::object value = table[key];
-      if (!value.is_none())
-        result.push_back(toml_string(name) + " = " + item(value, place.empty() ? name : place + "." + name, depth + 1));
+      if (value.is_none()) continue;
+      const std::string inner = place.empty() ? name : fmt::format("{}.{}", place, name);
+      result.push_back(fmt::format("{} = {}", toml_string(name), item(value, inner, depth + 1)));
     }
     return result;
   }
@@ -39,10 +40,11 @@ class TomlWriter {
     if (depth > app::kDeepestNesting) throw py::value_error(fmt::format("config: {} is nested too deep.", place));
     if (py::isinstance<py::str>(value)) return toml_string(py::str(value));
     if (is_a(value, "os", "PathLike")) return toml_string(py::str(value.attr("__fspath__")()));
-    if (py::hasattr(value, "toarray")) return matrix(value, place);
+    if (py::hasattr(value, "toarray") || is_state_space(value)) return matrix(value, place);
     if (is_a(value, "collections.abc", "Mapping"))
       return fmt::format("{{{}}}", fmt::join(entries(value, place, depth), ", "));
     if (py::hasattr(value, "__array__")) {
+      require_unmasked(value);
       const py::array array = py::array::ensure(value);
       if (array && array.ndim() == 2 && std::string_view("biufc").find(array.dtype().kind()) != std::string_view::npos)
         return matrix(array, place);

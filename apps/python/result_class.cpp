@@ -12,7 +12,7 @@ std::string in_brief(py::handle value) {
   if (py::isinstance<py::array>(value)) {
     const auto array = py::reinterpret_borrow<py::array>(value);
     if (static_cast<std::size_t>(array.size()) <= kMostEntriesShown && !array.dtype().has_fields()) {
-      const std::string text = py::repr(array.attr("tolist")());
+      std::string text = py::repr(array.attr("tolist")());
       if (text.size() <= kLongestShown) return text;
     }
     return fmt::format("<array of {}>", fmt::join(array.shape(), array.shape() + array.ndim(), "×"));

@@ -56,22 +56,23 @@ std::string summary_of(const StationaryCovariance& stationary) {
 }
 
 std::string summary_of(const Design& design) {
-  return fmt::format("A {}. M has Frobenius norm {:.6g}, and the gain is open.", stabilizer_in_words(design),
+  return fmt::format("A {}. M has Frobenius norm {:.6g}, and the gain is yours to choose.", stabilizer_in_words(design),
                      design.norm(1));
 }
 
+// A gain that is proven to reach a target is printed with all its digits, since a rounded one may miss.
 std::string summary_of(const ModalDesign& modal) {
   if (modal.design.norm(modal.gain) == 0)
     return fmt::format("The plant reaches the target {:.6g} without a stabilizer.", modal.target);
   return fmt::format(
-      "A {}.\nAt gain {:.6g}, which is its norm, the growth rate of E|x|² is proven to reach the target {:.6g}. A "
+      "A {}.\nAt gain {}, which is its norm, the growth rate of E|x|² is proven to reach the target {:.6g}. A "
       "smaller M may exist.",
       stabilizer_in_words(modal.design), modal.gain, modal.target);
 }
 
 std::string summary_of(const OptimizedDesign& optimized) {
   return fmt::format(
-      "A {}.\nIt is proven to reach the target at gain {:.6g}, with norm {:.6g}, where the start needed {:.6g}. A "
+      "A {}.\nIt is proven to reach the target at gain {}, with norm {:.6g}, where the start needed {:.6g}. A "
       "smaller M may exist.",
       stabilizer_in_words(optimized.design), optimized.gain, optimized.design.norm(optimized.gain),
       optimized.start_norm);
@@ -79,7 +80,7 @@ std::string summary_of(const OptimizedDesign& optimized) {
 
 std::string summary_of(const CouplingDesign& coupled) {
   if (coupled.found) {
-    return fmt::format("A {}.\nAt gain {:.6g}, the growth rate of E|x|² is proven to reach the target {:.6g}.",
+    return fmt::format("A {}.\nAt gain {}, the growth rate of E|x|² is proven to reach the target {:.6g}.",
                        stabilizer_in_words(coupled.design), coupled.gain, coupled.target);
   }
   return fmt::format("No combination was found that reaches the target {:.6g}. The best rate is {:.6g}. {}",
@@ -99,7 +100,7 @@ std::string summary_of(const GainSearch& search) {
   lines.reserve(search.plants.size());
   for (const PlantGains& gains : search.plants)
     lines.push_back(fmt::format("Plant {}: {}.", lines.size(), summary_of(gains)));
-  if (search.target_gain) lines.push_back(fmt::format("The target is reached at gain {:.6g}.", *search.target_gain));
+  if (search.target_gain) lines.push_back(fmt::format("The target is reached at gain {}.", *search.target_gain));
   if (!search.conclusive) lines.emplace_back("At some gains the bounds were too wide to decide.");
   return fmt::format("{}", fmt::join(lines, "\n"));
 }
@@ -138,10 +139,11 @@ std::string summary_of(const LyapunovSpectrum& spectrum) {
                         estimate_in_words(moment.rate, moment.standard_error),
                         moment.reliable ? "" : ", which may be too low");
   }
+  if (spectrum.grid.step_too_large) text += "The step is too large. ";
   if (!spectrum.settled) text += "The run has not settled. ";
   return text + (spectrum.verdict == PathVerdict::undecided
                      ? "It is undecided whether paths decay."
-                     : fmt::format("Almost every path {}.", name_of(spectrum.verdict)));
+                     : fmt::format("Without additive noise, almost every path {}.", name_of(spectrum.verdict)));
 }
 
 std::string summary_of(const AdaptiveRun& run) {

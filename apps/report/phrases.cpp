@@ -3,8 +3,19 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <charconv>
 
 namespace noisestab::app {
+namespace {
+
+/// Widened by more than printing so many digits can round them inwards.
+Bounds widened_for_printing(Bounds bounds, int digits) {
+  const double part = 5 * std::pow(10.0, -digits);
+  return {bounds.lower * (1 - std::copysign(part, bounds.lower)),
+          bounds.upper * (1 + std::copysign(part, bounds.upper))};
+}
+
+}  // namespace
 
 std::string counted(std::int64_t count, std::string_view noun) {
   return fmt::format("{} {}{}", count, noun, count == 1 ? "" : "s");
@@ -26,15 +37,22 @@ std::string duration_in_words(double seconds) {
   return seconds < 2e5 ? fmt::format("{:.1f} h", seconds / 3600) : fmt::format("{:.3g} days", seconds / 86400);
 }
 
+std::string bounds_in_words(Bounds bounds, int digits) {
+  const auto [lower, upper] = widened_for_printing(bounds, digits);
+  return fmt::format("between {0:.{2}g} and {1:.{2}g}", lower, upper, digits);
+}
+
 std::string rate_in_words(const Abscissa& abscissa) {
   const auto [lower, upper] = abscissa.bounds;
   if (!abscissa.proven && std::isinf(upper)) return "not known (the hierarchy did not converge)";
-  // Both are widened by more than printing can round them inwards.
   if (is_rough(abscissa))
-    return fmt::format("between {:.4g} and {:.4g} ({})", lower - 5e-4 * std::abs(lower), upper + 5e-4 * std::abs(upper),
-                       certainty(abscissa.proven));
-  return fmt::format("{:.6g} ({} within {:.1e})", abscissa.value, certainty(abscissa.proven),
-                     1.05 * std::max(upper - abscissa.value, abscissa.value - lower));
+    return fmt::format("{} ({})", bounds_in_words(abscissa.bounds, 4), certainty(abscissa.proven));
+  // The distance is that of the printed decimal, which is within half a unit of the last bit of `shown`.
+  const std::string text = fmt::format("{:.6g}", abscissa.value);
+  double shown = abscissa.value;
+  std::from_chars(text.data(), text.data() + text.size(), shown);
+  const double distance = std::max(upper - shown, shown - lower) + 0x1p-53 * std::abs(shown);
+  return fmt::format("{} ({} within {:.1e})", text, certainty(abscissa.proven), 1.05 * distance);
 }
 
 std::string typeset(double value, int digits) {
@@ -53,18 +71,16 @@ std::string typeset_estimate(double value, double error) {
 }
 
 std::string typeset_bounds(Bounds bounds) {
-  const auto [lower, upper] = bounds;
+  const auto [lower, upper] = widened_for_printing(bounds, 9);
   if (std::isinf(upper)) return "none";
-  return fmt::format("{} to {}", typeset(lower - 5e-9 * std::abs(lower), 9),
-                     typeset(upper + 5e-9 * std::abs(upper), 9));
+  return fmt::format("{} to {}", typeset(lower, 9), typeset(upper, 9));
 }
 
 std::string typeset_rate(const Abscissa& abscissa) {
   if (!is_rough(abscissa)) return typeset(abscissa.value);
-  const auto [lower, upper] = abscissa.bounds;
+  const auto [lower, upper] = widened_for_printing(abscissa.bounds, 3);
   if (std::isinf(upper)) return "not known";
-  return fmt::format("between {} and {}", typeset(lower - 5e-3 * std::abs(lower), 3),
-                     typeset(upper + 5e-3 * std::abs(upper), 3));
+  return fmt::format("between {} and {}", typeset(lower, 3), typeset(upper, 3));
 }
 
 }  // namespace noisestab::app

@@ -26,7 +26,10 @@ namespace noisestab::app {
 /// "3 s", "12 min", "1.5 h"
 [[nodiscard]] std::string duration_in_words(double seconds);
 
-/// "-0.2 (proven within 2.3e-10)", or the bounds if they are wide.
+/// "between -0.2001 and -0.0999", rounded outwards.
+[[nodiscard]] std::string bounds_in_words(Bounds bounds, int digits);
+
+/// "-0.2 (proven within 2.3e-10)", which counts the rounding of the printed value; or the bounds if they are wide.
 [[nodiscard]] std::string rate_in_words(const Abscissa& abscissa);
 
 /// For a page: with a proper minus sign, which also keeps a line from breaking after it.

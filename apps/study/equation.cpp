@@ -130,8 +130,8 @@ void report_stationary(const Plan& plan, const Analysis& analysis, Report& repor
     report.findings.push_back(fmt::format("{}: E|x|² tends to {}.", label, rate_in_words(level)));
     if (!(upper - lower <= kClose * found->mean_square)) {
       report.warnings.push_back(
-          {"wide_bounds", fmt::format("{}: the stationary E|x|² is only {} to lie between {:.9g} and {:.9g}.", label,
-                                      certainty(found->proven), lower, upper)});
+          {"wide_bounds", fmt::format("{}: the stationary E|x|² is only {} to lie {}.", label, certainty(found->proven),
+                                      bounds_in_words(found->bounds, 9))});
     }
     rows.push_back({plan.name(k), typeset_rate(level), typeset_bounds(found->bounds), typeset(found->residual, 2)});
   }
@@ -168,9 +168,10 @@ void report_equations(const Plan& plan, const Analysis& analysis, Report& report
     values.push_back(fmt::format("{}\u00a0=\u00a0{}", parameter.name, typeset(evaluator.parameter(values.size()))));
 
   report.page.element("h2", "The equation");
-  report.page.table({"System", "Equation", "Studied"}, rows);
-  report.page.element("p", (values.empty() ? "" : fmt::format("The parameters are {}. ", fmt::join(values, ", "))) +
-                               coverage_of(config));
+  report.page.table({"System", config.stabilizer ? "Equation of the plant" : "Equation", "Studied"}, rows);
+  std::string text = values.empty() ? "" : fmt::format("The parameters are {}. ", fmt::join(values, ", "));
+  if (config.stabilizer) text += fmt::format("To dx the stabilizer adds {}. ", stabilizer_term_in_words(plan.design));
+  report.page.element("p", text + coverage_of(config));
   report_stationary(plan, analysis, report);
 }
 

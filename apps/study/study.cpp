@@ -53,6 +53,7 @@ Study study_in_memory(std::string text, NamedMatrices matrices, const std::vecto
   ReadingContext context{std::filesystem::path("config"), {}, {}};
   context.in_memory = std::move(matrices);
   toml::table document = parse_document(std::move(text), context.file.string(), context.notes);
+  document.insert("title", "Stability study");
   return read_study(std::move(document), settings, std::move(context));
 }
 

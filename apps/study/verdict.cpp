@@ -53,14 +53,12 @@ void warn_of_bounds(const Plan& plan, const Analysis& analysis, std::vector<Warn
                                "the mean-square abscissa is not known. A driver is too slow, or too strong."});
     } else if (is_rough(abscissa)) {
       warnings.push_back({abscissa.verdict == Verdict::inconclusive ? "inconclusive" : "wide_bounds",
-                          fmt::format("{}: the mean-square abscissa is only {} to lie between {:.6g} and {:.6g}.",
-                                      plan.label(k, plan.gain), certainty(abscissa.proven), abscissa.bounds.lower,
-                                      abscissa.bounds.upper)});
+                          fmt::format("{}: the mean-square abscissa is only {} to lie {}.", plan.label(k, plan.gain),
+                                      certainty(abscissa.proven), bounds_in_words(abscissa.bounds, 6))});
     }
     if (const Abscissa& drift = analysis.systems[k].drift; is_rough(drift) && !is_rough(abscissa)) {
-      warnings.push_back(
-          {"wide_bounds", fmt::format("{}: the drift abscissa is only proven to lie between {:.6g} and {:.6g}.",
-                                      plan.name(k), drift.bounds.lower, drift.bounds.upper)});
+      warnings.push_back({"wide_bounds", fmt::format("{}: the drift abscissa is only proven to lie {}.", plan.name(k),
+                                                     bounds_in_words(drift.bounds, 6))});
     }
     if (abscissa.verdict == Verdict::stable && abscissa.proven && analysis.certificates[k].size() == 0) {
       warnings.push_back(
@@ -83,7 +81,15 @@ std::string path_behaviour(PathVerdict verdict) {
 }
 
 std::string headline(const Plan& plan, const Analysis& analysis) {
-  const std::string where = plan.config.stabilizer ? fmt::format(" at gain {:.6g}", plan.gain) : "";
+  // Rounding must not take the gain across a threshold.
+  int digits = digits_to_tell_apart({});
+  for (const PlantGains& gains : analysis.search.plants) {
+    for (const Crossing& crossing : gains.crossings) {
+      digits = std::max(digits,
+                        digits_to_tell_apart({std::min(crossing.gain, plan.gain), std::max(crossing.gain, plan.gain)}));
+    }
+  }
+  const std::string where = plan.config.stabilizer ? fmt::format(" at gain {:.{}g}", plan.gain, digits) : "";
   const std::size_t count = analysis.systems.size();
   std::vector<std::string> clauses;
   for (const Verdict verdict : {Verdict::stable, Verdict::unstable, Verdict::marginal, Verdict::inconclusive}) {
@@ -104,22 +110,25 @@ std::string headline(const Plan& plan, const Analysis& analysis) {
   return fmt::format("{}{}{}.", fmt::join(clauses, " and "), where, estimated ? " (estimated)" : "");
 }
 
+std::string stabilizer_term_in_words(const Design& design) {
+  if (design.kind() != StabilizerKind::noise) return "the rotation gain·M x dt";
+  if (design.driver()) return stabilizer_driver_in_words(design);
+  if (design.matrices().size() == 1) return "one channel of noise, gain·M x∘dW";
+  return fmt::format("{} channels of noise, each gain·M x∘dW", design.matrices().size());
+}
+
 std::string setting_in_words(const Plan& plan) {
   const Config& config = plan.config;
   const std::string systems =
       fmt::format("{} with {}", counted(std::ssize(config.systems), "system"), counted(config.size(), "state"));
   if (!config.stabilizer) return systems + ", without a stabilizer.";
   const StabilizerConfig& stabilizer = *config.stabilizer;
-  const bool noise = stabilizer.kind == StabilizerKind::noise;
   if (plan.design.norm(1) == 0 && stabilizer.matrices.empty() && (plan.modes || !stabilizer.couplings.empty())) {
-    return fmt::format("{}. The growth rate of E|x|² is already below the target {:.6g}, so M is zero.", systems,
-                       stabilizer.target.value_or(0));
+    // The default target of a stable plant is positive, and would only puzzle.
+    const double target = stabilizer.target.value_or(0);
+    return fmt::format("{}. The growth rate of E|x|² is already below the target{}, so M is zero.", systems,
+                       target > 0 ? "" : fmt::format(" {:.6g}", target));
   }
-  const std::string form = !noise                 ? "the rotation gain·M x dt"
-                           : plan.design.driver() ? stabilizer_driver_in_words(plan.design)
-                           : plan.design.matrices().size() == 1
-                               ? "one channel of noise, gain·M x∘dW"
-                               : fmt::format("{} channels of noise, each gain·M x∘dW", plan.design.matrices().size());
   const double target = stabilizer.target.value_or(0);
   const std::string gain =
       plan.search.target_gain == plan.gain
@@ -129,8 +138,8 @@ std::string setting_in_words(const Plan& plan) {
           ? fmt::format("brings the growth rate of E|x|² far enough below {:.6g} for a certificate", target)
           : fmt::format("is set to {:.6g}", plan.gain);
   std::string text = fmt::format("{}, under {}, with {}{}. The gain {}, and gain·M has Frobenius norm {:.6g}.", systems,
-                                 form, origin_in_words(plan, stabilizer), plan.plain_norm ? ", then optimised" : "",
-                                 gain, plan.design.norm(plan.gain));
+                                 stabilizer_term_in_words(plan.design), origin_in_words(plan, stabilizer),
+                                 plan.plain_norm ? ", then optimised" : "", gain, plan.design.norm(plan.gain));
   if (plan.modes && !stabilizer.driver)
     text += fmt::format(" The guide value for the norm of a noise is {:.6g}.", plan.modes->guide_norm);
   if (plan.plain_norm > 0) {

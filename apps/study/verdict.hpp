@@ -9,6 +9,9 @@ namespace noisestab::app {
 /// "Both systems are mean-square stable at gain 9.1."
 [[nodiscard]] std::string headline(const Plan& plan, const Analysis& analysis);
 
+/// "one channel of noise, gain·M x∘dW"
+[[nodiscard]] std::string stabilizer_term_in_words(const Design& design);
+
 /// What was asked: the systems, and how the stabilizer and its gain came about.
 [[nodiscard]] std::string setting_in_words(const Plan& plan);
 

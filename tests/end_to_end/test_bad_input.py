@@ -15,6 +15,7 @@ MONTE_CARLO = SADDLE + "[monte_carlo]\nend_time = 1\n"
     (SADDLE + "[[system]]\ndrift = [[1]]", "c.toml:4: system.drift is 1×1; all matrices must have the size"),
     ("[[system]]\ndrift = [[nan]]", "c.toml:2: system.drift has nan; it needs a finite number"),
     ('[[system]]\ndrift = "gone.mtx"', "c.toml:2: system.drift has a problem: gone.mtx: cannot be read"),
+    ('[[system]]\ndrift = "0.4*M + K"', "Text names a file; write a sum as"),
     ('[[system]]\ndrift = "ragged.txt"', "ragged.txt:2:1: this row has 1 entries, but the one on line 1 has 2"),
     ('[[system]]\ndrift = "nan.txt"', 'nan.txt:2:3: "NaN" is not a finite number'),
     (SADDLE + "noise = [[[0, 1], [1, 0]]]", "c.toml:1: system.calculus is missing"),
@@ -54,6 +55,12 @@ def test_bad_command_lines(arguments):
     write("c.toml", SADDLE)
     assert noisestab(*arguments, status=2).stderr
     assert os.listdir() == ["c.toml"]
+
+
+@pytest.mark.parametrize("arguments, hint", [(["c.toml"], "noisestab run"),
+                                             (["stabilize", "a.txt", "--target", "0"], "--set stabilizer.target")])
+def test_a_likely_slip_gets_a_hint(arguments, hint):
+    assert hint in noisestab(*arguments, status=2).stderr
 
 
 def test_a_trace_that_is_not_negative_has_no_answer():

@@ -124,3 +124,11 @@ def test_couplings_that_miss_say_how_far_they_get_and_whether_that_is_proven():
     ("structure = 'modal'\n[[system]]\ndrift = [[1, 0, 0], [0, -2, 0], [0, 0, -3]]", "for one system")])
 def test_keys_that_contradict_each_other_are_refused(keys, complaint):
     assert complaint in noisestab("run", write("c.toml", DIAGONAL + keys), status=2).stderr
+
+
+def test_the_printed_gain_is_stable_even_next_to_the_threshold():
+    plant = write("plant.txt", "1 2 0\n0 -1 1\n1 0 -3")
+    words = noisestab("stabilize", plant, "--least", *settings("stabilizer.target=0")).stdout
+    printed = float(words.split("stable at gain ")[1].split(".\n")[0])
+    critical = answer("stabilize", plant, "--least", *settings("stabilizer.target=0"))["systems"][0]["critical_gain"]
+    assert critical < printed < 1.0001 * critical

@@ -14,6 +14,7 @@ NUMBER = r"-?\d+(?:\.\d+)?(?:e[-+]\d+)?"
 
 def same_line(shown, printed):
     """Equal words, and numbers within 0.1%. Rounding errors may differ at will."""
+    shown, printed = (re.sub(f"within {NUMBER}", "within", line) for line in (shown, printed))
     numbers = [[float(number) for number in re.findall(NUMBER, line)] for line in (shown, printed)]
     return re.sub(NUMBER, "#", shown) == re.sub(NUMBER, "#", printed) and \
         numbers[0] == pytest.approx(numbers[1], rel=1e-3, abs=1e-7)

@@ -60,6 +60,7 @@ def test_errors_and_warnings_have_identifiers():
         fails(@() noisestab.stabilize(tf(1, [1 1])), 'noisestab:badInput', 'ss model');
         fails(@() noisestab.stabilize(eye(2)), 'noisestab:noSolution', 'trace');
         fails(@() noisestab.stabilize(-eye(2), 'tagret', -1), 'noisestab:badInput', 'target');
+        assert(strncmp(lasterr(), 'stabilizer.tagret', 17), lasterr());
         fails(@() noisestab.hollow(1, 'from', 'x'), 'noisestab:badInput', 'no option');
         A = -eye(2); Ts = 0.1; save('-v7', 'm.mat', 'A', 'Ts'); noisestab.abscissa('m.mat:A');
         [~, identifier] = lastwarn(); assert(identifier, 'noisestab:sampled_model');

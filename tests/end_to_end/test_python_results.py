@@ -2,6 +2,7 @@
 import copy
 import inspect
 import pickle
+import re
 from fractions import Fraction
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import noisestab as ns
 import numpy as np
 import pytest
 import scipy.io
+import scipy.signal
 import scipy.sparse
 
 from program import contents, noisestab, write
@@ -112,7 +114,31 @@ def test_summaries_give_the_answer_and_its_standing():
         "Proven at 50 points, which show: unstable from 0 to 0.5, stable from there to 1."
     assert "without a stabilizer" in str(ns.design_modal(-np.eye(2)))
     assert "exact value exp(2000)" in str(ns.simulate([[1]], end_time=1000, paths=2))
-    assert str(ns.lyapunov_exponents(ROTATED.system(0, 1.75), end_time=10)).endswith("Almost every path decays.")
+    assert str(ns.lyapunov_exponents(ROTATED.system(0, 1.75), end_time=10)).endswith("almost every path decays.")
+
+
+@pytest.mark.parametrize("rate", [-1 / 3, -1, 123456.789, -2e-7 / 3])
+def test_a_printed_rate_is_as_close_as_it_says(rate):
+    value, distance = re.search(r"rate (\S+) \(proven within (\S+)\)", str(ns.mean_square_abscissa([[rate]]))).groups()
+    assert abs(Fraction(value) - 2 * Fraction(rate)) <= Fraction(distance) < 1e-5 * abs(rate)
+
+
+def test_a_printed_gain_is_the_proven_one():
+    modal = ns.design_modal(SADDLE, target=-0.3)
+    assert float(re.search(r"At gain (\S+),", str(modal))[1]) == modal.gain
+
+
+def test_one_array_is_one_channel():
+    assert ns.mean_square_abscissa(ns.LinearSde([[-1]], np.array([[2]]), "ito")).value == pytest.approx(2)
+
+
+@pytest.mark.parametrize("drift, message", [(np.ma.masked_less(SADDLE, 0), "masked"),
+                                            (scipy.signal.StateSpace(-1, 1, 1, 0), "pass its A")])
+def test_what_only_looks_like_a_matrix_is_refused(drift, message):
+    with pytest.raises(ValueError, match=message):
+        ns.mean_square_abscissa(drift)
+    with pytest.raises(ValueError, match=message):
+        ns.run_config({"system": {"drift": drift}})
 
 
 def test_a_dict_is_the_config_of_a_file():

@@ -17,6 +17,9 @@ options = noisestab.internal.take_options(varargin, struct('out', '', 'threads',
 [folder, cleanup] = noisestab.internal.scratch_folder(); %#ok<ASGLU>
 if isstruct(config)
     file = fullfile(folder, 'noisestab.toml');
+    if ~isfield(config, 'title')
+        config.title = 'Stability study';
+    end
     noisestab.internal.write_text(file, noisestab.internal.config_text(config, folder));
 else
     file = noisestab.internal.absolute_path(config);

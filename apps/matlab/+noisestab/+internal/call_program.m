@@ -17,6 +17,8 @@ noisestab.internal.write_text(script, sprintf('unset LD_LIBRARY_PATH LD_PRELOAD\
     strjoin(words, ' '), noisestab.internal.quoted(messages)));
 status = system(['/bin/sh ', noisestab.internal.quoted(script)]);
 said = strtrim(noisestab.internal.read_text(messages));
+% The user has never seen the config that was written for a struct.
+said = regexprep(said, [regexptranslate('escape', folder), '/\w+\.toml(:\d+)*: '], '');
 if status == 126 || status == 127
     error('noisestab:failed', 'The program cannot be started; set NOISESTAB_PROGRAM to its path. %s', said);
 elseif status == 2

@@ -1,13 +1,14 @@
 function [options, rest] = take_options(pairs, options)
 %TAKE_OPTIONS Fills in OPTIONS from names and values. Other names go to REST, and are an error if nobody takes that.
+usage = 'Options come as pairs of a name without dashes and a value, as in ''least'', true.';
 rest = struct();
 if mod(numel(pairs), 2) ~= 0
-    error('noisestab:badInput', 'Options come as pairs of a name and a value.');
+    error('noisestab:badInput', usage);
 end
 for k = 1:2:numel(pairs)
     name = pairs{k};
     if ~noisestab.internal.is_text(name) || ~isvarname(char(name))
-        error('noisestab:badInput', 'Options come as pairs of a name and a value.');
+        error('noisestab:badInput', usage);
     end
     name = lower(char(name));
     if isfield(options, name)
