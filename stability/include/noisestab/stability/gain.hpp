@@ -71,10 +71,10 @@ struct GainOptions {
   Execution execution{};
 };
 
-/// Finds the gains at which each plant's mean-square abscissa passes zero, to a relative 1e-9. Up to n = 20 the search
-/// is complete, unless wide bounds get in its way. Above, it follows a geometric grid of gains, and then proves as much
-/// of the stretches between the crossings as a fixed number of solves allows.
-/// With drivers it is never complete, and what is said here to be proven is estimated where the abscissa is.
+/// Finds the gains at which each plant's mean-square abscissa passes zero, to about 1e-9 of their size. Up to n = 20
+/// the search is complete, unless wide bounds get in its way. Above, it follows a geometric grid of gains, and then
+/// proves as much of the stretches between the crossings as a fixed number of solves allows. With drivers it is never
+/// complete, and what is said here to be proven is estimated where the abscissa is.
 [[nodiscard]] GainSearch search_gains(const Design& design, const GainOptions& options = {});
 
 /// The critical gain of search_gains.
