@@ -24,6 +24,12 @@ constexpr const char* kRestarted = "NOISESTAB_RESTARTED_OMP_NUM_THREADS";
 /// it from that, and no library is set up yet, so under a limit the program starts again with another one.
 void restart_under_limit(int /*count*/, char** arguments, char** environment) {
   if (!detail::has_address_limit()) return;
+  if (!detail::has_room_to_load_blas()) {
+    for (const std::string_view text : {detail::kNoRoomForBlas, std::string_view("\n")}) {
+      if (write(STDERR_FILENO, text.data(), text.size()) < 0) break;
+    }
+    _exit(1);
+  }
   constexpr std::string_view kPrefix = "NOISESTAB_RESTARTED_";
   constexpr std::size_t kLargestEnvironment = 4096;
   static const char* changed[kLargestEnvironment + 4]{"OPENBLAS_NUM_THREADS=1", "OMP_NUM_THREADS=1"};

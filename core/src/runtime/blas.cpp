@@ -9,6 +9,7 @@
 #include <cstring>
 #include <mutex>
 #include <stdexcept>
+#include <string>
 #include <vector>
 
 extern "C" {
@@ -25,6 +26,7 @@ namespace noisestab::detail {
 namespace {
 
 constexpr int kOpenMpBuild = 2;
+constexpr std::size_t kBuffer = std::size_t{129} << 20;
 
 std::mutex blas_mutex;
 int blas_holders = 0;
@@ -53,7 +55,6 @@ bool can_map(std::size_t bytes) {
 
 /// The buffers for further threads leave most of the room to the work.
 void map_blas_buffers(int wanted) {
-  constexpr std::size_t kBuffer = std::size_t{129} << 20;
   constexpr std::size_t kRoomForEach = 3 * kBuffer;
   std::vector<void*> held;
   while (std::ssize(held) < wanted &&
@@ -98,6 +99,12 @@ bool has_address_limit() {
          (getrlimit(RLIMIT_DATA, &limit) == 0 && limit.rlim_cur != RLIM_INFINITY);
 }
 
+bool has_room_to_load_blas() {
+  // The other libraries take a little while they are set up.
+  constexpr std::size_t kForOthers = std::size_t{4} << 20;
+  return can_map(kBuffer + kForOthers);
+}
+
 int affordable_threads(int wanted) {
   static const int most = most_blas_callers();
   static const bool limited = has_address_limit();
@@ -109,8 +116,7 @@ int affordable_threads(int wanted) {
     map_blas_buffers(wanted);
     out_of_room = blas_buffers < wanted;
   }
-  if (blas_buffers == 0)
-    throw std::runtime_error("The limit on memory leaves no room for the 128 MiB that OpenBLAS maps; raise ulimit -v.");
+  if (blas_buffers == 0) throw std::runtime_error(std::string(kNoRoomForBlas));
   return std::min(wanted, blas_buffers);
 }
 

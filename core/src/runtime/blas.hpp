@@ -1,5 +1,7 @@
 #pragma once
 
+#include <string_view>
+
 // What OpenBLAS needs of those who call it from their own threads.
 
 namespace noisestab::detail {
@@ -23,5 +25,11 @@ class SerialBlas {
 [[nodiscard]] int affordable_threads(int wanted);
 
 [[nodiscard]] bool has_address_limit();
+
+/// Some builds of OpenBLAS map a buffer while they are set up, even for one thread. This may be called before that.
+[[nodiscard]] bool has_room_to_load_blas();
+
+inline constexpr std::string_view kNoRoomForBlas =
+    "The limit on memory leaves no room for the 128 MiB that OpenBLAS maps; raise ulimit -v.";
 
 }  // namespace noisestab::detail
