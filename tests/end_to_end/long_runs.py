@@ -1,4 +1,5 @@
 """Starting runs under mpirun, and stopping them."""
+import functools
 import os
 import subprocess
 import time
@@ -12,10 +13,17 @@ LONGER = [EVERY_EXPERIMENT, *settings("monte_carlo.paths=4e5", "lyapunov.paths=5
 ENDLESS = [EVERY_EXPERIMENT, *settings("monte_carlo.paths=1e10")]
 
 
+@functools.cache
+def is_open_mpi_4():
+    return ") 4." in subprocess.run(["mpirun", "--version"], capture_output=True, encoding="utf-8").stdout
+
+
 def mpirun(ranks):
     """On shared memory and loopback alone."""
+    # Open MPI 5 refuses loopback for its launcher's messages where there is another interface; one node sends none.
+    launcher = ["--mca", "oob_tcp_if_include", "lo"] if is_open_mpi_4() else []
     return ["mpirun", *(["--allow-run-as-root"] if os.geteuid() == 0 else []), "--oversubscribe",
-            "--mca", "pml", "ob1", "--mca", "btl", "self,vader", "--mca", "oob_tcp_if_include", "lo", "-n", str(ranks)]
+            "--mca", "pml", "ob1", "--mca", "btl", "self,vader", *launcher, "-n", str(ranks)]
 
 
 def start(*arguments, launcher=()):

@@ -16,8 +16,10 @@ def same_line(shown, printed):
     """Equal words, and numbers within 0.1%. Rounding errors may differ at will."""
     shown, printed = (re.sub(f"within {NUMBER}", "within", line) for line in (shown, printed))
     numbers = [[float(number) for number in re.findall(NUMBER, line)] for line in (shown, printed)]
+    # Another LAPACK may round an automatic step the other way, which draws a new sample. Its median has an error of 2%.
+    error = 0.08 if "median adaptive gain" in shown else 1e-3
     return re.sub(NUMBER, "#", shown) == re.sub(NUMBER, "#", printed) and \
-        numbers[0] == pytest.approx(numbers[1], rel=1e-3, abs=1e-7)
+        numbers[0] == pytest.approx(numbers[1], rel=error, abs=1e-7)
 
 
 def run_session(text):

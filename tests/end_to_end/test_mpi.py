@@ -26,8 +26,9 @@ def test_more_ranks_than_blocks_and_files_on_rank_0_alone():
     write("first/c.toml", "[[system]]\ndrift = 'a.txt'\n[stabilizer]\n[monte_carlo]\npaths = 5\nend_time = 1")
     os.mkdir("others")
     noisestab("run", "first/c.toml", "--out", "alone")
-    noisestab("run", "c.toml", launcher=[*mpirun(1), "--wdir", "first", PROGRAM, "run", "c.toml",
-                                         ":", "-n", "4", "--wdir", "others"])
+    # The mpirun of Open MPI 5.0.7 crashes on two --wdir.
+    noisestab("run", "c.toml", launcher=[*mpirun(1), "env", "-C", "first", PROGRAM, "run", "c.toml",
+                                         ":", "-n", "4", "env", "-C", "others"])
     assert contents("first/results/c") == contents("alone") and os.listdir("others") == []
 
 

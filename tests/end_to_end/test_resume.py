@@ -14,6 +14,13 @@ from program import ROOT, answer, contents, noisestab, settings, table, write
 CHECKPOINT = Path("out/checkpoint.bin")
 
 
+def saved_state():
+    try:
+        return CHECKPOINT.read_bytes()
+    except FileNotFoundError:
+        return b""
+
+
 def interrupt(*arguments, number=signal.SIGTERM):
     with start(*arguments, "--out", "out") as process:
         wait_for_plan(process)
@@ -29,13 +36,16 @@ def test_killed_at_seeded_moments_it_ends_with_the_bytes_of_an_unbroken_run():
         threads = moments.randint(1, 3)
         with start(*LONGER, "--out", "out", "--resume", "--checkpoint-seconds", 0, "--threads", threads) as process:
             wait_for(process, CHECKPOINT)
+            # On a slow machine, the moments alone would all fall into the first stage.
+            while attempt == 5 and process.poll() is None and saved_state() in states:
+                time.sleep(0.01)
             time.sleep(moments.uniform(0, 0.25))
             if attempt % 2 == 0:
                 wait_for(process, "out/.noisestab-staging/checkpoint.bin")  # it is being written
             process.kill()
             process.communicate()
         assert process.returncode in (0, -signal.SIGKILL)
-        states.add(CHECKPOINT.read_bytes() if CHECKPOINT.exists() else b"")
+        states.add(saved_state())
     assert len(states) > 1  # the kills met different stages of the run
     noisestab("run", *LONGER, "--out", "out", "--resume")
     assert contents("out") == contents("unbroken")
