@@ -26,9 +26,9 @@ def test_more_ranks_than_blocks_and_files_on_rank_0_alone():
     write("first/c.toml", "[[system]]\ndrift = 'a.txt'\n[stabilizer]\n[monte_carlo]\npaths = 5\nend_time = 1")
     os.mkdir("others")
     noisestab("run", "first/c.toml", "--out", "alone")
-    # The mpirun of Open MPI 5.0.7 crashes on two --wdir.
-    noisestab("run", "c.toml", launcher=[*mpirun(1), "env", "-C", "first", PROGRAM, "run", "c.toml",
-                                         ":", "-n", "4", "env", "-C", "others"])
+    # A shell picks the folder, since the mpirun of Open MPI 5.0.7 can crash on two commands joined by a colon.
+    by_rank = 'if [ "$OMPI_COMM_WORLD_RANK" = 0 ]; then cd first; else cd others; fi && exec "$@"'
+    noisestab("run", "c.toml", launcher=[*mpirun(5), "sh", "-c", by_rank, "sh"])
     assert contents("first/results/c") == contents("alone") and os.listdir("others") == []
 
 
