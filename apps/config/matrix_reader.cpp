@@ -89,12 +89,12 @@ std::optional<MatrixRecipe> TableReader::file_matrix(const toml::node& node, std
     recipe.values = std::move(data);
     return recipe;
   } catch (const InputError& error) {
-    const bool is_formula = name.find_first_of("*+") != std::string::npos &&
-                            !std::filesystem::exists(folder / split_source(name).file, ignored);
-    const char* hint =
-        is_formula ? R"( Text names a file; write a sum as [{ matrix = "m.mtx", times = 0.4 }, { matrix = ... }].)"
-                   : "";
     if (is_from_file(node)) {
+      const bool is_formula = name.find_first_of("*+") != std::string::npos &&
+                              !std::filesystem::exists(folder / split_source(name).file, ignored);
+      const char* hint =
+          is_formula ? R"( Text names a file; write a sum as [{ matrix = "m.mtx", times = 0.4 }, { matrix = ... }].)"
+                     : "";
       complain(node, key, fmt::format("has a problem: {}{}", error.what(), hint));
     } else {
       context_.problems.emplace_back(error.what());

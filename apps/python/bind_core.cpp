@@ -141,7 +141,7 @@ void bind_core(py::module_& module) {
       &restored_system)
       .def(py::init([](Matrix drift, const py::object& channels, std::optional<Calculus> calculus, py::handle additive,
                        std::vector<Driver> drivers) {
-             std::vector<Matrix> noise = as_matrices(channels);
+             auto noise = as_list(channels).cast<std::vector<Matrix>>();
              const Calculus chosen = calculus_for(!noise.empty(), calculus);
              return LinearSde(std::move(drift), std::move(noise), chosen, as_columns(additive))
                  .with_drivers(std::move(drivers));

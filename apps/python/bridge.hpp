@@ -148,18 +148,15 @@ inline LinearSde as_system(py::handle object) {
 }
 
 /// One matrix stands for a list of one.
-inline std::vector<LinearSde> as_systems(const py::iterable& objects) {
-  if (py::getattr(objects, "ndim", py::none()).equal(py::int_(2))) return {as_system(objects)};
-
-  std::vector<LinearSde> systems;
-  for (const py::handle object : objects) systems.push_back(as_system(object));
-  return systems;
+inline py::list as_list(const py::object& objects) {
+  if (py::getattr(objects, "ndim", py::none()).equal(py::int_(2))) return py::make_tuple(objects);
+  return objects;
 }
 
-/// One array stands for a list of one.
-inline std::vector<Matrix> as_matrices(const py::object& objects) {
-  if (py::getattr(objects, "ndim", py::none()).equal(py::int_(2))) return {objects.cast<Matrix>()};
-  return py::list(objects).cast<std::vector<Matrix>>();
+inline std::vector<LinearSde> as_systems(const py::iterable& objects) {
+  std::vector<LinearSde> systems;
+  for (const py::handle object : as_list(objects)) systems.push_back(as_system(object));
+  return systems;
 }
 
 /// Noise is never given a calculus by default.

@@ -3,7 +3,8 @@
 #include <fmt/format.h>
 
 #include <algorithm>
-#include <charconv>
+
+#include "formats/number.hpp"
 
 namespace noisestab::app {
 namespace {
@@ -49,8 +50,7 @@ std::string rate_in_words(const Abscissa& abscissa) {
     return fmt::format("{} ({})", bounds_in_words(abscissa.bounds, 4), certainty(abscissa.proven));
   // The distance is that of the printed decimal, which is within half a unit of the last bit of `shown`.
   const std::string text = fmt::format("{:.6g}", abscissa.value);
-  double shown = abscissa.value;
-  std::from_chars(text.data(), text.data() + text.size(), shown);
+  const double shown = parse_real(text).value_or(abscissa.value);
   const double distance = std::max(upper - shown, shown - lower) + 0x1p-53 * std::abs(shown);
   return fmt::format("{} ({} within {:.1e})", text, certainty(abscissa.proven), 1.05 * distance);
 }

@@ -123,13 +123,12 @@ std::string setting_in_words(const Plan& plan) {
       fmt::format("{} with {}", counted(std::ssize(config.systems), "system"), counted(config.size(), "state"));
   if (!config.stabilizer) return systems + ", without a stabilizer.";
   const StabilizerConfig& stabilizer = *config.stabilizer;
+  const double target = stabilizer.target.value_or(0);
   if (plan.design.norm(1) == 0 && stabilizer.matrices.empty() && (plan.modes || !stabilizer.couplings.empty())) {
     // The default target of a stable plant is positive, and would only puzzle.
-    const double target = stabilizer.target.value_or(0);
     return fmt::format("{}. The growth rate of E|x|² is already below the target{}, so M is zero.", systems,
                        target > 0 ? "" : fmt::format(" {:.6g}", target));
   }
-  const double target = stabilizer.target.value_or(0);
   const std::string gain =
       plan.search.target_gain == plan.gain
           ? fmt::format("is the least {}that brings the growth rate of E|x|² down to {:.6g}",

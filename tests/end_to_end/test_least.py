@@ -130,5 +130,5 @@ def test_the_printed_gain_is_stable_even_next_to_the_threshold():
     plant = write("plant.txt", "1 2 0\n0 -1 1\n1 0 -3")
     words = noisestab("stabilize", plant, "--least", *settings("stabilizer.target=0")).stdout
     printed = float(words.split("stable at gain ")[1].split(".\n")[0])
-    critical = answer("stabilize", plant, "--least", *settings("stabilizer.target=0"))["systems"][0]["critical_gain"]
+    critical = json.loads(Path("results/plant/summary.json").read_text("utf-8"))["systems"][0]["critical_gain"]
     assert critical < printed < 1.0001 * critical
